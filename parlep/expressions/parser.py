@@ -1,0 +1,235 @@
+"""A recursive-descent parser from tokens to SymPy. From the loosest binding to the tightest:
+
+or,  and,  not,  < <= > >= == != (these chain),  + -,  * /,  signs,  ^ (to the right),  calls and brackets
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Number
+from typing import Any
+
+import sympy
+
+from parlep.checks import suggestion
+from parlep.errors import InputError
+from parlep.expressions import algebra
+from parlep.expressions.algebra import ONE, ZERO, Expr, constant, is_real, symbol
+from parlep.expressions.functions import ALIASES, FUNCTIONS
+from parlep.expressions.limits import MAX_NESTING, Refusal, bounded_work
+from parlep.expressions.numeric import INDEX, Noise
+from parlep.expressions.tokens import Token, tokenize
+
+_CONSTANTS = {"pi": constant(math.pi), "i": sympy.I, "e": constant(math.e)}
+_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
+_DECIMAL_COMMA = "write decimals with a point, as in 0.5, and no separator between thousands"
+
+
+def parse(
+    source: Any,
+    key: str,
+    variables: Iterable[str] = (),
+    parameters: Mapping[str, Expr] | None = None,
+    noise: bool = False,
+    complex_variables: Iterable[str] = (),
+) -> Expr:
+    """The expression that a text or number stands for, with the parameters substituted. `key` starts every message.
+
+    `variables` are real. A complex variable `psi` becomes the symbols `psi.real` and `psi.imag`, which an evaluator
+    takes from its one value named `psi`.
+    """
+    names = {name: symbol(name) for name in variables}
+    names |= {name: symbol(f"{name}.real") + sympy.I * symbol(f"{name}.imag") for name in complex_variables}
+    with refusing(source, key):
+        if isinstance(source, str):
+            with bounded_work():
+                result = _Parser(source, names, parameters or {}, noise).whole()
+        elif isinstance(source, Number) and not isinstance(source, bool):
+            result = constant(complex(source) if abs(source) < 1e308 else math.inf)  # type: ignore[arg-type]
+        else:
+            raise Refusal('give a number, or an expression in quotes such as "2*pi"')
+        if result.has(sympy.zoo) or not all(math.isfinite(value) for value in result.atoms(sympy.Number)):
+            raise Refusal("its value is not finite; look for a division by zero or a number past 1e308")
+    return result
+
+
+def number(source: Any, key: str, parameters: Mapping[str, Expr] | None = None) -> float:
+    """A real, finite number, which may be written as an expression of the parameters."""
+    value = parse(source, key, parameters=parameters)
+    with refusing(source, key):
+        if not is_real(value):
+            raise Refusal(f"its value {complex(value):g} is complex; give a real number")
+    return float(value)
+
+
+@contextmanager
+def refusing(source: Any, key: str) -> Iterator[None]:
+    """Turn a refusal into the user's error, with the key and the start of the text."""
+    try:
+        yield
+    except Refusal as refusal:
+        shown = "a huge integer" if isinstance(source, int) and abs(source) > 1e308 else repr(source)
+        shown = shown if len(shown) <= 70 else shown[:67] + "..."
+        raise InputError(f"{key}: cannot use {shown}: {refusal}") from None
+
+
+def _value(node: sympy.Basic) -> Expr:
+    """A condition counts as 1 where it holds and 0 elsewhere."""
+    return node if isinstance(node, Expr) else algebra.where(node, ONE, ZERO)
+
+
+def _condition(node: sympy.Basic) -> sympy.Basic:
+    if isinstance(node, Expr):
+        raise Refusal("a value stands where a condition is needed; write a comparison such as x > 0")
+    return node
+
+
+class _Parser:
+    def __init__(self, text: str, variables: Mapping[str, Expr], parameters: Mapping[str, Expr], noise: bool) -> None:
+        self.tokens = tokenize(text)
+        self.position = 0
+        self.depth = 0
+        self.variables, self.parameters, self.noise = variables, parameters, noise
+        self.comma_in_number = bool(re.search(r"\d,\d", text))
+
+    def whole(self) -> Expr:
+        if self.next.kind == "end":
+            raise Refusal("it is empty; give a number or a formula, or leave the key out")
+        try:
+            result = _value(self.either())
+        except (TypeError, ValueError, OverflowError):  # SymPy's way to say that it has proved an argument unreal
+            raise Refusal("part of it has no real value anywhere; check its roots and logarithms") from None
+        self.close("")
+        return result
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self, *operators: str) -> str | None:
+        token = self.next
+        if token.kind != "operator" or token.text not in operators:
+            return None
+        self.position += 1
+        return token.text
+
+    def close(self, closer: str) -> None:
+        """Pass the bracket, or the end, that must follow a complete expression."""
+        last, found = self.tokens[self.position - 1].text, self.next.text
+        if found == closer:
+            self.position += 1
+        elif found == ",":
+            raise Refusal(f"a comma only separates the arguments of a function; {_DECIMAL_COMMA}")
+        elif found in ("", ")"):
+            raise Refusal("its brackets do not match; " + ("remove a ')' or add a '('" if found else "add a ')'"))
+        else:
+            raise Refusal(f"an operator is missing between '{last}' and '{found}'; for a product write {last}*{found}")
+
+    def either(self) -> sympy.Basic:
+        return self.joined("or", sympy.Or, lambda: self.joined("and", sympy.And, self.negation))
+
+    def joined(self, word: str, junction: Any, operand: Callable[[], sympy.Basic]) -> sympy.Basic:
+        nodes = [operand()]
+        while self.take(word):
+            nodes.append(operand())
+        return junction(*map(_condition, nodes)) if len(nodes) > 1 else nodes[0]
+
+    def negation(self) -> sympy.Basic:
+        count = 0
+        while self.take("not"):
+            count += 1
+        node = self.comparison()
+        for _ in range(count):
+            node = sympy.Not(_condition(node))
+        return node
+
+    def comparison(self) -> sympy.Basic:
+        left, links = self.sum(), []
+        while relation := self.take(*_RELATIONS):
+            right = self.sum()
+            links.append(algebra.compare(_RELATIONS[relation], _value(left), _value(right)))
+            left = right
+        return sympy.And(*links) if links else left
+
+    def sum(self) -> sympy.Basic:
+        first, rest = self.product(), []
+        while sign := self.take("+", "-"):
+            term = _value(self.product())
+            rest.append(term if sign == "+" else -term)
+        return algebra.add(_value(first), *rest) if rest else first
+
+    def product(self) -> sympy.Basic:
+        node = self.signed()
+        while operator := self.take("*", "/"):
+            node = (algebra.multiply if operator == "*" else algebra.divide)(_value(node), _value(self.signed()))
+        return node
+
+    def signed(self) -> sympy.Basic:
+        if self.depth > MAX_NESTING:
+            raise Refusal(f"it is nested more than {MAX_NESTING} deep, which is the limit; flatten it")
+        self.depth += 1
+        if sign := self.take("+", "-"):
+            node = _value(self.signed())
+            node = node if sign == "+" else -node
+        else:
+            node = self.atom()
+            if self.take("^"):
+                node = algebra.power(_value(node), _value(self.signed()))
+        self.depth -= 1
+        return node
+
+    def atom(self) -> sympy.Basic:
+        if self.take("("):
+            node = self.either()
+            self.close(")")
+            return node
+        kind, text = self.next
+        if kind not in ("number", "name"):
+            place = f"before '{text}'" if text else "at the end"
+            raise Refusal(f"a value is missing {place}; add it or remove the operator")
+        self.position += 1
+        if kind == "number":
+            return constant(complex(0, float(text[:-1])) if text[-1] in "ijJ" else float(text))
+        return self.call(text) if self.take("(") else self.name(text)
+
+    def name(self, name: str) -> Expr:
+        if name in self.variables and name in self.parameters:
+            raise Refusal(f"'{name}' is both a variable and a parameter; rename the parameter")
+        for names in (self.variables, self.parameters, _CONSTANTS):
+            if name in names:
+                return sympy.sympify(names[name], strict=True)
+        if name in FUNCTIONS:
+            raise Refusal(f"'{name}' is a function; write {name}(...)")
+        if name in ("x", "y", "z", "t", "n"):
+            usable = f"it may use {', '.join(self.variables)} and" if self.variables else "it may use only"
+            raise Refusal(f"'{name}' is not a variable here; {usable} parameters")
+        known = [*self.variables, *self.parameters, *_CONSTANTS][:200]
+        raise Refusal(f"the name '{name:.40}' is unknown; define it under [parameters], or {suggestion(name, known)}")
+
+    def call(self, typed: str) -> Expr:
+        name = ALIASES.get(typed.lower(), typed.lower())
+        if name not in FUNCTIONS and name != "noise":
+            if any(typed in names for names in (self.variables, self.parameters, _CONSTANTS)):
+                raise Refusal(f"'{typed}' is not a function; for a product write {typed}*(...)")
+            raise Refusal(f"the function '{typed:.40}' is unknown; {suggestion(typed, [*FUNCTIONS, 'noise'])}")
+        nodes = [self.either()]
+        while self.take(","):
+            nodes.append(self.either())
+        self.close(")")
+        build, wanted = (self.seeded, 1) if name == "noise" else FUNCTIONS[name]
+        if len(nodes) != (wanted or max(len(nodes), 2)):
+            remedy = _DECIMAL_COMMA if self.comma_in_number else "check its commas and brackets"
+            count = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
+            raise Refusal(f"{name} takes {count}, not {len(nodes)}; {remedy}")
+        first = _condition(nodes[0]) if name == "where" else _value(nodes[0])
+        return build(first, *map(_value, nodes[1:]))
+
+    def seeded(self, seed: Expr) -> Expr:
+        if not self.noise:
+            raise Refusal("noise is for initial data only; supply a random potential in a file")
+        if not (seed.is_Number and 0 <= float(seed) < 2**53 and float(seed).is_integer()):
+            raise Refusal("the seed must be a whole number from 0 to 2^53 - 1, as in noise(1)")
+        return Noise(sympy.Integer(int(seed)), symbol(INDEX))

@@ -1,0 +1,8 @@
+"""The parts of the benchmark. Each has `run(options) -> Report`, and its docstring's first line is its help."""
+
+from . import large, memory, model, overhead, oversubscribed, parallel, precision, rivals, sizes, startup
+
+PARTS = {
+    part.__name__.rpartition(".")[2]: part
+    for part in (rivals, precision, overhead, parallel, memory, large, sizes, startup, oversubscribed, model)
+}

@@ -1,0 +1,73 @@
+"""parlep, through its command line."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..problems import SUPERFLUID, Problem
+from ..process import BenchmarkError, CommandError, capture
+from .outcome import Outcome, StepTooLargeError
+
+PARLEP = (sys.executable, "-m", "parlep")
+SHORT_STEP = 0.03125
+_SOLVE_FAILED = 3
+
+Settings = Mapping[str, object]
+Summary = dict[str, Any]
+
+
+def call(
+    *words: object, settings: Settings, ranks: int = 1, threads: int = 1, env: Mapping[str, str] | None = None
+) -> Summary:
+    """Runs `parlep WORDS...` and returns the object that `--json` prints."""
+    launcher = ("mpirun", "-n", ranks) if ranks > 1 else ()
+    overrides = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    summary = json.loads(capture([*launcher, *PARLEP, *words, *overrides, "--threads", threads, "--json"], env=env))
+    if summary["ranks"] != ranks:
+        raise BenchmarkError(f"parlep ran on {summary['ranks']} ranks, not {ranks}; see `parlep doctor`")
+    return summary
+
+
+def summarize(settings: Settings, ranks: int = 1, threads: int = 1, env: Mapping[str, str] | None = None) -> Summary:
+    """Runs `superfluid` for its summary alone."""
+    with tempfile.TemporaryDirectory() as name:
+        return call(
+            "run", "superfluid", "-o", Path(name) / "run", settings=settings, ranks=ranks, threads=threads, env=env
+        )
+
+
+def evolve(case: str, settings: Settings, ranks: int = 1) -> tuple[np.ndarray, Summary]:
+    """Runs a bundled case for its last field and its summary."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name) / "run"
+        summary = call("run", case, "-o", folder, settings=settings, ranks=ranks)
+        return read_field(folder, summary["step"]), summary
+
+
+def read_field(folder: Path, step: int, window: slice = slice(None)) -> np.ndarray:
+    with h5py.File(folder / "checkpoints" / f"{step:09d}.h5") as file:
+        return file["psi"][window, window]
+
+
+def solve(problem: Problem, steps: int, order: int) -> Outcome:
+    try:
+        psi, summary = evolve(problem.name, {"time.order": order, "time.steps": steps})
+    except CommandError as error:
+        if error.status == _SOLVE_FAILED:
+            raise StepTooLargeError from error
+        raise
+    return Outcome(psi, summary["seconds_stepping"])
+
+
+def wide_superfluid(points: int, order: int, steps: int) -> Settings:
+    """Settings for a few steps of `superfluid` on points², at its usual spacing. `points` is a multiple of 128."""
+    half_width = points * SUPERFLUID.spacing / 2
+    axis = {"min": -half_width, "max": half_width, "points": points}
+    grid = {f"grid.{name}.{key}": value for name in "xy" for key, value in axis.items()}
+    return {**grid, "time.order": order, "time.step": SHORT_STEP, "time.end": steps * SHORT_STEP}

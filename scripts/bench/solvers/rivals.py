@@ -22,7 +22,7 @@ class Rival:
     describe: Callable[[int], str] = "{:,} steps".format
 
 
-XMDS_RK9 = Rival("XMDS2 RK9", xmds.rk9, 9, {"superfluid": (24, 40, 63), "trap": (32, 36, 41)})
+XMDS_RK9 = Rival("XMDS2 RK9", xmds.rk9, 9, {"superfluid": (24, 40, 63), "trap": (36, 41)})
 XMDS_ARK89 = Rival(
     "XMDS2 ARK89",
     xmds.ark89,

@@ -113,9 +113,11 @@ def _symbolic_power(base: Expr, exponent: Expr) -> Expr:
         if base == 0:
             raise Refusal("zero is raised to a varying power; use where(condition, a, b)")
         return exp(exponent * call(sympy.log, base))
-    if exponent.is_Number and abs(exponent) > MAX_EXPONENT:
-        raise Refusal(f"the exponent {float(exponent):g} is past the limit of {MAX_EXPONENT}; use a smaller one")
-    return sympy.Pow(base, exponent)
+    scale, rest = base.as_coeff_Mul()
+    for inner in (ONE, *(factor.args[1] for factor in sympy.Mul.make_args(rest) if factor.is_Pow)):
+        if (total := inner * exponent).is_Number and abs(total) > MAX_EXPONENT:
+            raise Refusal(f"the exponent {float(total):g} is past the limit of {MAX_EXPONENT}; use a smaller one")
+    return sympy.Pow(constant(float(scale)) * rest, exponent)  # an exact scale could grow without bound
 
 
 def _symbolic_exp(argument: Expr) -> Expr:

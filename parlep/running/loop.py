@@ -1,0 +1,214 @@
+"""The loop that steps a simulation, writes what is due, and stops cleanly."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from contextlib import ExitStack, suppress
+from copy import copy
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from parlep.checks import choice, duration
+from parlep.errors import InputError, OutputError, ParlepError, SolveError
+from parlep.running.history import History
+from parlep.running.progress import STYLES, Show, showing
+from parlep.running.recorder import Recorder
+from parlep.running.resuming import bookmark, case_text, enter
+from parlep.running.schedule import SLACK, Output, is_due, steps_to
+from parlep.running.stops import REASONS, Stops
+from parlep.running.summary import summarise
+from parlep.storage import RunFolder
+
+if TYPE_CHECKING:
+    from parlep.simulation import Simulation
+
+# Seconds between rank 0's looks at the outside world: the STOP file, the table on disk, the progress shown.
+_POLL_SECONDS = 0.2
+_STEPS_BETWEEN_RESOLUTION_CHECKS = 256
+
+
+def run(
+    sim: Simulation,
+    until: float,
+    output: str | Path | RunFolder | None = None,
+    *,
+    schedule: Output = Output(),  # noqa: B008 - frozen
+    resume: bool = False,
+    overwrite: bool = False,
+    walltime: str | float | None = None,
+    progress: str = "auto",
+    started: float | None = None,
+) -> dict[str, Any]:
+    """Step to the first time at or after `until`, and return the summary that ``--json`` prints. Collective.
+
+    `output` is the run's folder. One that holds a run needs `resume` or `overwrite`, unless this simulation was the
+    last to write there. While there is a folder, SIGUSR1, SIGTERM, Ctrl-C and the STOP file end the run with a
+    checkpoint and the status "stopped". So does `walltime`, counted from this call or from `started`, a reading of
+    `time.monotonic`. `progress` is "auto", "bar", "lines" or "none".
+    """
+    started = time.monotonic() if started is None else started
+    deadline = math.inf if walltime is None else started + duration(walltime, "walltime")
+    progress = choice(progress, "progress", STYLES)
+    if not isinstance(until, Real) or not math.isfinite(until):
+        raise InputError(f"until: must be a finite number, not {until!r:.60}")
+    if not isinstance(schedule, Output):
+        raise InputError(f"schedule: must be a parlep.Output, not {schedule!r:.60}")
+    if output is None and resume:
+        raise InputError("resume: needs the folder to resume from; give it as output")
+    team = sim.grid.team
+    with ExitStack() as stack:
+        arrays = [*sim.state.values(), *sim.restart_data()[0].values()] if output is not None else []
+        stops = Stops(deadline, team.size * sum(array.nbytes for array in arrays))
+        recorder = None
+        if output is not None:
+            stack.enter_context(stops.listening())
+            folder = output if isinstance(output, RunFolder) else stack.enter_context(RunFolder(output, team))
+            checkpointed = enter(sim, folder, resume=resume, overwrite=overwrite)
+            recorder = Recorder(sim, folder, case_text(sim, float(until), schedule), checkpointed)
+        last = _last_step(sim, float(until))
+        show = stack.enter_context(showing(progress if team.rank == 0 else "none", sim.step_count, last))
+        return _Job(sim, schedule, stops, recorder, show).run(last)
+
+
+def _last_step(sim: Simulation, until: float) -> int:
+    first, start = sim.origin
+    last = first + steps_to(until - start, sim.step)
+    if last < sim.step_count:
+        raise InputError(f"time.end: {until:g} is past; the run is at t = {sim.time:.12g}, so give a later end")
+    end = start + (last - first) * sim.step
+    if end - until > SLACK * sim.step:
+        sim.grid.team.warn(f"no step ends at t = {until:.12g}, so the run ends at t = {end:.12g}")
+    return last
+
+
+class _Job:
+    """One call of `run`. Without a recorder it only follows the drifts."""
+
+    def __init__(self, sim: Simulation, schedule: Output, stops: Stops, recorder: Recorder | None, show: Show) -> None:
+        self.sim, self.schedule, self.stops, self.recorder, self.show = sim, schedule, stops, recorder, show
+        self.team = sim.grid.team
+        self.first_step = sim.step_count
+        self.row = sim.diagnostics()
+        fields = sim.equation.fields
+        charges = ["charge"] if len(fields) == 1 else [f"charge_{field}" for field in fields]
+        mark = bookmark(sim)
+        mark.history = self.history = mark.history or History.starting(self.row, sim.energy_scale(), charges)
+        self.seconds_rows = 0.0
+        self._next_poll = 0.0
+        self._next_checkpoint = time.monotonic() + schedule.checkpoint_seconds()
+        self._wants_checkpoint = False
+        self._cannot_write = False
+
+    def run(self, last: int) -> dict[str, Any]:
+        failure: ParlepError | None = None
+        if self.recorder is not None:
+            self.recorder.begin(self.row, self.history)
+        try:
+            try:
+                self._start()
+                reason = self._step_to(last)
+            except (SolveError, InputError) as error:
+                failure, reason = error, "error"
+            history = self._close()
+        except OutputError as error:
+            failure = error if failure is None else OutputError(f"{error}; this was after: {failure}")
+            history, reason = self.history, "error"
+        self.show(self.sim.step_count, self.sim.time, history.energy_drift)
+        summary = summarise(self.sim, history, self.recorder, reason, self.first_step, self.seconds_rows)
+        if self.recorder is not None:
+            with suppress(*([OutputError] if failure else [])):
+                self.recorder.folder.end(summary | ({"message": str(failure)} if failure else {}))
+        if failure is not None:
+            raise failure
+        return summary
+
+    def _start(self) -> None:
+        self.sim.check_resolution()
+        if self.recorder is not None and self.recorder.checkpointed is None:
+            self._add_row(self.history)
+            if self.schedule.snapshots is not None:
+                self.recorder.snapshot()
+
+    def _step_to(self, last: int) -> str:
+        sim = self.sim
+        now = time.monotonic()
+        self.stops.note_step(now, 0.0)
+        while sim.step_count < last:
+            if reason := self._agree(now):
+                return reason
+            before, began = sim.time, time.monotonic()
+            sim.advance()
+            self._write_due(before)
+            now = time.monotonic()
+            self.stops.note_step(now, now - began)
+        return "finished"
+
+    def _agree(self, now: float) -> str:
+        """Settle, in one exchange, all that only some ranks know. Returns the reason to stop, if there is one."""
+        if self.team.rank == 0 and (now >= self._next_poll or self.stops.request):
+            self._poll(now)
+        news: Any = (self.stops.request, self._wants_checkpoint, self._cannot_write)
+        request, wants_checkpoint, cannot_write = self.team.max(news) if self.team.size > 1 else news
+        if cannot_write and self.recorder is not None:
+            self._cannot_write = False
+            self.recorder.sync()  # rank 0 tries again, and this time all ranks learn how it went
+        if wants_checkpoint:
+            self._checkpoint()
+        return REASONS[int(request)]
+
+    def _poll(self, now: float) -> None:
+        self._next_poll = now + _POLL_SECONDS
+        self.show(self.sim.step_count, self.sim.time, self.history.energy_drift)
+        if self.recorder is None:
+            return
+        self._wants_checkpoint = now >= self._next_checkpoint
+        try:
+            self.recorder.flush()
+        except OutputError:
+            self._cannot_write = True
+        if os.path.isfile(self.recorder.folder.stop):  # noqa: PTH113 - unlike Path's, it never raises
+            self.stops.ask("stop-file")
+
+    def _write_due(self, before: float) -> None:
+        sim, schedule = self.sim, self.schedule
+        if schedule.diagnostics is None or is_due(schedule.diagnostics, before, sim.time):
+            self._add_row(self.history)
+        snapshot = self.recorder is not None and is_due(schedule.snapshots, before, sim.time)
+        if snapshot or sim.step_count % _STEPS_BETWEEN_RESOLUTION_CHECKS == 0:
+            sim.check_resolution()
+        if snapshot and self.recorder is not None:
+            self.recorder.snapshot()
+        if is_due(schedule.checkpoints, before, sim.time):
+            self._checkpoint()
+
+    def _add_row(self, history: History) -> None:
+        began = time.monotonic()
+        if self.row["step"] != self.sim.step_count:
+            self.row = self.sim.diagnostics()
+        history.add(self.row)
+        if self.recorder is not None:
+            self.recorder.add_row(self.row)
+        self.seconds_rows += time.monotonic() - began
+
+    def _checkpoint(self) -> None:
+        if self.recorder is None:
+            return
+        began = time.monotonic()
+        self.recorder.checkpoint(self.history)
+        now = time.monotonic()
+        self.stops.note_checkpoint(now - began)
+        self._next_checkpoint, self._wants_checkpoint = now + self.schedule.checkpoint_seconds(), False
+
+    def _close(self) -> History:
+        """Checkpoint the last step and give it a row. A row off the schedule is no part of what a resume takes over."""
+        self._checkpoint()
+        history = copy(self.history)
+        if history.last_row != self.sim.step_count:
+            self._add_row(history)
+        if self.recorder is not None:
+            self.recorder.sync()
+        self.sim.check_resolution()
+        return history

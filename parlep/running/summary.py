@@ -1,0 +1,47 @@
+"""The object that `run` returns, ``--json`` prints and status.json holds."""
+
+from __future__ import annotations
+
+import resource
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from parlep.running.history import History
+from parlep.running.recorder import Recorder
+from parlep.storage import driver
+
+if TYPE_CHECKING:
+    from parlep.simulation import Simulation
+
+
+def summarise(
+    sim: Simulation, history: History, recorder: Recorder | None, reason: str, first_step: int, seconds_rows: float
+) -> dict[str, Any]:
+    """The same on every rank, with rank 0's timings. Collective."""
+    team, statistics = sim.grid.team, sim.statistics()
+    written = recorder and recorder.checkpointed is not None and recorder.folder.name(recorder.checkpointed)
+    summary = {
+        "status": {"finished": "finished", "error": "failed"}.get(reason, "stopped"),
+        "stop_reason": reason,
+        "step": sim.step_count,
+        "time": float(sim.time),
+        "first_step": first_step,
+        "checkpoint": f"checkpoints/{written}" if written else None,
+        **history.drifts(),
+        "iterations_per_step": statistics["sweeps"] / max(statistics["steps"], 1),
+        **statistics,
+        "seconds_output": seconds_rows + (recorder.seconds if recorder else 0.0),
+        "hdf5": driver(team),
+        "peak_memory": int(team.max(_peak_memory())),
+    }
+    return team.broadcast(summary)
+
+
+def _peak_memory() -> int:
+    """In bytes. Linux's own count comes first, since its rusage starts from the size of the parent process."""
+    status = Path("/proc/self/status")
+    for line in status.read_bytes().splitlines() if status.exists() else []:
+        if line.startswith(b"VmHWM:"):
+            return 1024 * int(line.split()[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

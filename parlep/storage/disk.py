@@ -1,0 +1,76 @@
+"""Plain file operations that survive a kill or a full disk."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from parlep.errors import OutputError
+
+PARTIAL = ".partial"
+
+
+def cause(error: BaseException) -> str:
+    """Why an operation failed, in a few words. HDF5 buries the system's reason in a long report."""
+    found = re.search(r"errno = (\d+)", str(error))
+    number = int(found[1]) if found else getattr(error, "errno", None)
+    return os.strerror(number) if number else str(error).partition("\n")[0].strip("'\"")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the failures of the system and of HDF5 into an `OutputError` that names the file."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise OutputError(f"cannot write {path}: {cause(error)}") from None
+
+
+def partial(path: Path) -> Path:
+    """The name that a file has until it is whole."""
+    return path.with_name(path.name + PARTIAL)
+
+
+def sync(path: Path) -> None:
+    """Wait until what this node wrote to a file or folder is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def publish(path: Path) -> None:
+    """Give a whole, synced file its final name."""
+    partial(path).replace(path)
+    with suppress(OSError):  # some file systems cannot sync a folder
+        sync(path.parent)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one step. Room that its partial file already takes up is used, so a full disk may do."""
+    with writing(path):
+        partial(path).touch()
+        with partial(path).open("r+b") as file:
+            file.write(text.encode())
+            file.truncate()
+        sync(partial(path))
+        publish(path)
+
+
+def last_line(path: Path, wanted: Callable[[bytes], bool]) -> tuple[bytes, int]:
+    """The last whole line that is wanted, and the offset of its end, which is 0 if there is none."""
+    if not path.exists() or not path.stat().st_size:
+        return b"", 0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        end = text.rfind(b"\n") + 1
+        while end:
+            start = text.rfind(b"\n", 0, end - 1) + 1
+            if wanted(text[start:end]):
+                return text[start:end], end
+            end = start
+    return b"", 0

@@ -1,0 +1,126 @@
+"""Write global arrays into an HDF5 file that does not depend on the ranks, and is whole once it has its name.
+
+Rank 0 lays the file out alone, so that the ranks only fill in data and have nothing to disagree about.
+"""
+
+from __future__ import annotations
+
+import math
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from parlep.errors import InputError, OutputError
+from parlep.parallel import Team
+from parlep.storage.blocks import Region, pieces, whole
+from parlep.storage.disk import partial, publish, sync, writing
+
+if TYPE_CHECKING:
+    from parlep.space import Grid
+
+FORMAT_VERSION = 1
+# The oldest layout of HDF5 in which the library's own records carry checksums.
+_LAYOUT = ("v108", "v108")
+_RECORD_BYTES = 16384
+
+
+def driver(team: Team) -> str:
+    """How the ranks reach a file: together through ``mpio``, or one after the other."""
+    return "mpio" if team.size > 1 and h5py.get_config().mpi else "serial"
+
+
+def describe_libraries() -> tuple[str, bool]:
+    """The versions of h5py and HDF5, and whether they can write in parallel."""
+    return f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}", bool(h5py.get_config().mpi)
+
+
+def placement(grid: Grid, block: np.ndarray) -> tuple[Region, tuple[int, ...]]:
+    """Where a block lies, and in an array of which shape. One that is no part of the grid is a whole array."""
+    if block.shape == tuple(grid.local_shape):
+        return tuple(grid.local_slice), tuple(grid.shape)
+    return whole(block.shape), block.shape
+
+
+def common_attributes(grid: Grid) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "bounds": np.array(grid.bounds, float), "fourier": int(grid.periodic)}
+
+
+def check_version(file: h5py.File) -> None:
+    version = file.attrs["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(f"{file.filename} has format version {version}, from a newer parlep; upgrade to read it")
+
+
+def write_snapshot(
+    path: str | Path, grid: Grid, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]
+) -> None:
+    """Write each rank's blocks of the named arrays, with the grid's coordinates and the given attributes.
+
+    Collective. A failure on any rank raises `OutputError` on all, and leaves what had that name as it was.
+    """
+    path, team = Path(path), grid.team
+    try:
+        with team.together(), writing(path):
+            if team.rank == 0:
+                _lay_out(path, grid, arrays, attributes)
+        if driver(team) == "mpio":
+            # Opening and closing are collective, but a rank whose own write fails still reaches the close.
+            with team.together(), writing(path):
+                _fill(partial(path), grid, arrays, driver="mpio", comm=team.comm)
+        else:
+            for turn in range(team.size):
+                with team.together(), writing(path):
+                    if turn == team.rank:
+                        _fill(partial(path), grid, arrays)
+        with team.together(), writing(path):
+            if team.rank == 0:
+                publish(path)
+    except OutputError:
+        if team.rank == 0:
+            with suppress(OSError):
+                partial(path).unlink()
+        raise
+
+
+def _lay_out(path: Path, grid: Grid, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> None:
+    shapes = {name: placement(grid, block)[1] for name, block in arrays.items()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial(path).unlink(missing_ok=True)
+    _check_room(path, _RECORD_BYTES + sum(math.prod(shapes[name]) * arrays[name].itemsize for name in arrays))
+    with h5py.File(partial(path), "w", libver=_LAYOUT) as file:
+        for name, value in {**common_attributes(grid), **attributes}.items():
+            file.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+        for axis in grid.axes:
+            file.create_dataset(axis, data=grid.points[axis]).make_scale(axis)
+        for name, block in arrays.items():
+            allocated = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            allocated.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            allocated.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            dataset = file.create_dataset(name, shapes[name], block.dtype, dcpl=allocated)
+            if shapes[name] == tuple(grid.shape):
+                for dimension, axis in zip(dataset.dims, grid.axes, strict=True):
+                    dimension.attach_scale(file[axis])
+
+
+def _check_room(path: Path, size: int) -> None:
+    """Fail early and plainly where that can be foreseen; a quota or another writer can still stop the write itself."""
+    disk = shutil.disk_usage(path.parent)
+    if disk.total and disk.free < size:
+        raise OSError(f"No space left on device ({size:,} bytes needed, {disk.free:,} free)")
+    with partial(path).open("wb") as file:
+        file.write(bytes(_RECORD_BYTES))
+        file.truncate(size)
+
+
+def _fill(path: Path, grid: Grid, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
+    with h5py.File(path, "r+", libver=_LAYOUT, **access) as file:
+        datasets = {name: file[name] for name in arrays}
+        for name, block in arrays.items():
+            for inner, outer in pieces(placement(grid, block)[0]):
+                datasets[name][outer] = block[inner]
+    sync(path)

@@ -1,0 +1,1 @@
+"""Grids, their division among ranks, and the transforms on them."""

@@ -1,0 +1,138 @@
+"""The periodic Fourier grid."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from parlep import checks
+from parlep.errors import InputError
+from parlep.space.base import Mesh, extent
+
+if TYPE_CHECKING:
+    from parlep.space.pencils import Pencils
+    from parlep.space.transform import Transform
+
+MOST_POINTS_PER_AXIS = 2**24
+MOST_POINTS = 2**42
+
+
+class Grid(Mesh):
+    """A periodic box of one to three axes, each given as (min, max, points), with max left out.
+
+    The derivative D multiplies each Fourier mode by ik. On an even axis, `nyquist="keep"` gives the highest mode the
+    wavenumber -N/2, and `"zero"` gives it 0, which makes D the real matrix of Li and Wu. The second derivative is D·D.
+    """
+
+    periodic = True
+
+    def __init__(self, x: Any, y: Any = None, z: Any = None, *, nyquist: str = "keep", comm: Any = None) -> None:
+        super().__init__(comm)
+        if y is None and z is not None:
+            raise InputError("grid.z: needs y too; the axes are x alone, x and y, or x, y and z")
+        self.axes = ("x", "y", "z")[: 1 + (y is not None) + (z is not None)]
+        extents = {axis: extent(axis, given, "points") for axis, given in zip(self.axes, (x, y, z), strict=False)}
+        self.bounds = [(low, high) for low, high, _ in extents.values()]
+        self.shape = tuple(
+            checks.count(points, f"grid.{axis}.points", 2, MOST_POINTS_PER_AXIS) for axis, (*_, points) in extents.items()
+        )
+        if math.prod(self.shape) > MOST_POINTS:
+            raise InputError(f"grid: {self} points is past the limit of 2^42 in all")
+        self.nyquist = checks.choice(nyquist, "grid.nyquist", ("keep", "zero"))
+        self._cuts: tuple[int, ...] | None = None
+
+    def __str__(self) -> str:
+        return "×".join(map(str, self.shape))
+
+    def table(self) -> dict[str, Any]:
+        sides = zip(self.axes, self.bounds, self.shape, strict=True)
+        table = {axis: {"min": low, "max": high, "points": n} for axis, (low, high), n in sides}
+        return {**table, "nyquist": self.nyquist}
+
+    @cached_property
+    def points(self) -> dict[str, np.ndarray]:
+        sides = zip(self.axes, self.bounds, self.shape, strict=True)
+        return {axis: low + (high - low) * np.arange(n) / n for axis, (low, high), n in sides}
+
+    @cached_property
+    def weights(self) -> float:
+        return math.prod(high - low for low, high in self.bounds) / math.prod(self.shape)
+
+    def wavenumbers(self, axis: int, real: bool = False) -> np.ndarray:
+        """The k of D = ik along one axis, in the FFT's order. Real fields always lose the Nyquist mode."""
+        n, (low, high) = self.shape[axis], self.bounds[axis]
+        modes = (np.arange(n) + n // 2) % n - n // 2
+        if n % 2 == 0 and (real or self.nyquist == "zero"):
+            modes[n // 2] = 0
+        return modes * (2 * np.pi / (high - low))
+
+    def _most_cuts(self, real: bool) -> list[int]:
+        """Each cut divides one axis before a transpose and the next axis after it."""
+        spectral = (*self.shape[:-1], self.shape[-1] // 2 + 1 if real else self.shape[-1])
+        return [min(pair) for pair in zip(self.shape, spectral[1:], strict=False)]
+
+    @property
+    def most_ranks(self) -> int:
+        return math.prod(self._most_cuts(real=False))
+
+    def rank_grid(self, ranks: int, real: bool = False) -> tuple[int, ...]:
+        if ranks > 1 and len(self.shape) == 1:
+            raise InputError(f"grid: one axis cannot be divided among {ranks} ranks; run it in one process")
+        first, second = (*self._most_cuts(real), 1, 1)[:2]
+        fitting = [(ranks // q, q) for q in range(1, min(ranks, second) + 1) if ranks % q == 0 and ranks // q <= first]
+        if not fitting:
+            limit = f"{first}" if len(self.shape) == 2 else f"p×q with p ≤ {first} and q ≤ {second}"
+            raise InputError(f"grid: too many ranks: {ranks} cannot share {self} points; use at most {limit}")
+        return (*min(fitting, key=sum), 1)[: len(self.shape)]
+
+    @cached_property
+    def pencils(self) -> Pencils | None:
+        """The division among ranks; None in one process."""
+        if self.team.size == 1:
+            return None
+        from parlep.space.pencils import Pencils
+
+        return Pencils(self.team.comm, self.shape, self._cuts or self.rank_grid(self.team.size))
+
+    @cached_property
+    def local_slice(self) -> tuple[slice, ...]:
+        return self.pencils.local_slice if self.pencils else tuple(slice(0, n) for n in self.shape)
+
+    @cached_property
+    def _transform(self) -> Transform:
+        from parlep.space.plan import plan
+
+        return plan(self, real=False, depth=1)
+
+    def derivative(self, block: np.ndarray, axis: str) -> np.ndarray:
+        """D along `axis` of this rank's block: D_x ⊗ I for "x", I ⊗ D_y for "y". Real stays real. Collective."""
+        index = self.axes.index(checks.choice(axis, "axis", self.axes))
+        if np.shape(block) != self.local_shape:
+            raise InputError(f"derivative: the array has shape {np.shape(block)}, this rank's block {self.local_shape}")
+        result = self._transform.derivative(np.asarray(block, complex)[None], index)[0]
+        return result if np.iscomplexobj(block) else result.real.copy()
+
+    def resized(self, shape: tuple[int, ...]) -> Grid:
+        """The same box with other numbers of points, cut among the ranks in the same way."""
+        sides = [(*ends, n) for ends, n in zip(self.bounds, shape, strict=True)]
+        other = Grid(*sides, nyquist=self.nyquist, comm=self._comm)
+        other._cuts = self.rank_grid(self.team.size)
+        if any(cut > most for cut, most in zip(other._cuts, other._most_cuts(real=False), strict=False)):
+            raise InputError(f"grid: too many ranks: {self.team.size} cannot share a file of {other} points")
+        return other
+
+    def interpolate(self, block: np.ndarray, coarse: Grid) -> np.ndarray:
+        """The trigonometric interpolant on this grid of a block on a `resized` one, finer or coarser. Collective."""
+        from scipy.signal import resample
+
+        def along(data: np.ndarray, axis: int) -> np.ndarray:
+            return data if data.shape[axis] == self.shape[axis] else resample(data, self.shape[axis], axis=axis)
+
+        if coarse.pencils:
+            return coarse.pencils.along_each_axis(block, along)
+        for axis in range(block.ndim):
+            block = along(block, axis)
+        return block

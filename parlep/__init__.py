@@ -1,1 +1,48 @@
+"""Local energy-preserving integrators for Hamiltonian PDEs. Names load on first use, so importing this is free."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "CRK": "stepping.method",
+    "FileArray": "storage",
+    "Gauss": "stepping.method",
+    "Grid": "space.grid",
+    "InputError": "errors",
+    "NLS": "equations.nls",
+    "Output": "running",
+    "OutputError": "errors",
+    "ParlepError": "errors",
+    "Simulation": "simulation",
+    "SolveError": "errors",
+    "Solver": "stepping.solver",
+    "open_run": "storage",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from parlep.equations.nls import NLS as NLS
+    from parlep.errors import InputError as InputError
+    from parlep.errors import OutputError as OutputError
+    from parlep.errors import ParlepError as ParlepError
+    from parlep.errors import SolveError as SolveError
+    from parlep.running import Output as Output
+    from parlep.simulation import Simulation as Simulation
+    from parlep.space.grid import Grid as Grid
+    from parlep.stepping.method import CRK as CRK
+    from parlep.stepping.method import Gauss as Gauss
+    from parlep.stepping.solver import Solver as Solver
+    from parlep.storage import FileArray as FileArray
+    from parlep.storage import open_run as open_run
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'parlep' has no attribute {name!r}")
+    return getattr(import_module(f"parlep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The equations: what users state, and what that becomes on a grid."""

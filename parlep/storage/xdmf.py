@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 _HEAD = '<?xml version="1.0"?>\n<Xdmf Version="2.0"><Domain><Grid GridType="Collection" CollectionType="Temporal">\n'
 _FOOT = "</Grid></Domain></Xdmf>\n"
 _DENSITY = "($0 * $0) + ($1 * $1)"
-_PHASE = "2 * atan($1 / (sqrt(($0 * $0) + ($1 * $1)) + $0))"
+# atan2, which XDMF lacks, by the half angle. The small terms give π on the negative real axis and 0 at the origin.
+_PHASE = f"2 * atan(($1 + (1.0e-30 * sqrt({_DENSITY}))) / ((sqrt({_DENSITY}) + $0) + 1.0e-300))"
 
 
 def write_mesh(path: Path, grid: Grid) -> None:
@@ -58,6 +59,7 @@ def _entry(folder: Layout, path: Path) -> str:
     with h5py.File(path, "r") as file:
         arrays = {key: item for key, item in file.items() if isinstance(item, h5py.Dataset) and not item.is_scale}
         shape = next(iter(arrays.values())).shape
+        shape = (1, *shape) if len(shape) == 1 else shape
         size, count = " ".join(map(str, shape)), int(np.prod(shape))
         items = {}
         for key, array in arrays.items():
@@ -75,7 +77,7 @@ def _entry(folder: Layout, path: Path) -> str:
                     f'<DataItem ItemType="Function" Dimensions="{size}" Function="{formula}">{parts}</DataItem>'
                 )
         time = float(file.attrs["time"])
-    axes = "XYZ"[: max(len(shape), 2)]
+    axes = "XYZ"[: len(shape)]
     points = "".join(
         f'<DataItem Dimensions="{size}" Format="HDF">{folder.mesh.name}:/points/{axis}</DataItem>'
         for axis in axes.lower()
@@ -85,6 +87,6 @@ def _entry(folder: Layout, path: Path) -> str:
     )
     return (
         f'<Grid Name="{path.stem}"><Time Value="{time!r}"/>'
-        f'<Topology TopologyType="{len(axes)}DSMesh" Dimensions="{"1 " * (len(shape) == 1)}{size}"/>'
+        f'<Topology TopologyType="{len(axes)}DSMesh" Dimensions="{size}"/>'
         f'<Geometry GeometryType="{"_".join(axes)}">{points}</Geometry>{fields}</Grid>\n'
     )

@@ -1,7 +1,7 @@
 # Builds mpi4py-fft, parallel h5py and PETSc against the MPI in sight, and keeps the wheels in the user's cache.
 
 # Pinned as a set: new Cython releases have broken petsc4py.
-build_tools=(cython==3.3.2 setuptools wheel pkgconfig "mpi4py>=4.1")
+build_tools=(cython==3.3.2 "setuptools>=77" wheel pkgconfig "mpi4py>=4.1")
 mpi4py_fft_version=2.0.6 h5py_version=3.16.0 petsc_version=3.26.2 petsc4py_version=3.26.1
 
 # Wheels are reusable only with the same Python, MPI, HDF5 and PETSc.

@@ -1,0 +1,113 @@
+"""The keys of a case, their one spelling, and overrides."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from parlep.case.text import MAX_DEPTH, Table, read_value
+from parlep.checks import suggestion
+from parlep.errors import InputError
+
+NAMED = "*"
+"""Stands in the tree of keys for names that users choose, whose letter case counts."""
+
+
+def _leaves(*keys: str) -> Table:
+    return dict.fromkeys(keys)
+
+
+_FILE = _leaves("file", "dataset")
+_AXIS = _leaves("min", "max", "points", "cells", "nodes") | {"boundary": _leaves("left", "right")}
+EQUATION_KEYS = {
+    "nls": _leaves("dispersion", "drift", "interaction", "rotation") | {"potential": _FILE | {NAMED: _FILE}},
+    "multisymplectic": _leaves("M", "K", "L", "S"),
+}
+KEYS: Table = {
+    "parameters": _leaves(NAMED),
+    "grid": {"x": _AXIS, "y": _AXIS, "z": _AXIS, "nyquist": None},
+    "equation": _leaves("kind", "fields") | EQUATION_KEYS["nls"] | EQUATION_KEYS["multisymplectic"],
+    "initial": {"normalize": None, NAMED: _FILE},
+    "exact": _leaves(NAMED),
+    "time": _leaves("step", "steps", "end", "order", "method", "quadrature"),
+    "solver": _leaves("kind", "tolerance", "max_iterations", "fft"),
+    "output": _leaves("diagnostics", "snapshots", "checkpoints", "checkpoint_walltime", "local_energy"),
+    "observables": _leaves(NAMED),
+}
+_RIVALS = {"step": "steps", "steps": "step", "points": "cells", "cells": "points"}
+_ELSEWHERE_CALLED = {"dt": "step", "t_end": "end", "tmax": "end", "n": "points", "v": "potential", "omega": "rotation"}
+
+
+def spelled(value: Any, known: Table | None = KEYS, path: tuple[str, ...] = ()) -> Any:
+    """A copy with every key in its own spelling. Refuses an unknown key, and one given twice."""
+    if len(path) == 1 and not isinstance(value, dict):
+        raise InputError(f"{path[0]}: must be a section; write [{path[0]}] on a line above its keys")
+    if isinstance(value, list) and known is _AXIS and len(value) == 3:
+        return dict(zip(("min", "max", "points"), value, strict=True))
+    if known is None or not isinstance(value, dict):
+        return value
+    result = {}
+    for typed, item in value.items():
+        key = _key(typed, known, path)
+        if key in result:
+            raise InputError(f"{'.'.join((*path, key))}: is given twice, in two spellings; keep one")
+        result[key] = spelled(item, known.get(key, known.get(NAMED)), (*path, key))
+    return result
+
+
+def _key(typed: str, known: Table, path: tuple[str, ...]) -> str:
+    word = typed.strip().lower().replace("-", "_")
+    for key in known:
+        if key.lower() == word != NAMED:
+            return key
+    if NAMED in known:
+        return typed
+    homes = [f"[{section}]" for section, keys in KEYS.items() if word in map(str.lower, keys) and word != NAMED]
+    if homes and len(path) < 2:
+        remedy = f"it belongs under {' or '.join(homes)}"
+    else:
+        remedy = suggestion(_ELSEWHERE_CALLED[word] if _ELSEWHERE_CALLED.get(word) in known else word, known)
+    shown = typed if typed.isprintable() and typed else repr(typed)
+    raise InputError(f"{'.'.join((*path, shown[:60]))}: unknown {'key' if path else 'section'}; {remedy}")
+
+
+def override(table: Table, setting: str) -> tuple[str, ...]:
+    """Apply one ``KEY=VALUE`` in place, and return the key's parts."""
+    typed, equals, text = setting.partition("=")
+    if not (equals and re.fullmatch(rf"[\w-]+(\.[\w-]+){{0,{MAX_DEPTH}}}", typed.strip())):
+        raise InputError(f"cannot read the override {setting!r:.70}; write SECTION.KEY=VALUE, as in time.step=0.05")
+    path: tuple[str, ...] = ()
+    known: Table | None = KEYS
+    for part in typed.strip().split("."):
+        path = (*path, part if known is None else _key(part, known, path))
+        known = None if known is None else known.get(path[-1], known.get(NAMED))
+    value = spelled(read_value(text, ".".join(path)), known, path)
+    fields = table.get("equation", {}).get("fields")
+    for key, inner in zip(path, path[1:], strict=False):
+        shared = table.get(key)
+        if isinstance(fields, list) and inner in fields and shared is not None and _is_single(shared):
+            table[key] = dict.fromkeys(map(str, fields), shared)  # the other fields keep the value they shared
+        elif not isinstance(shared, dict):
+            table[key] = {}
+        else:
+            table[key] = dict(shared)
+        table = table[key]
+    if path[0] in ("time", "grid"):
+        table.pop(_RIVALS.get(path[-1], ""), None)
+    table[path[-1]] = value
+    return path
+
+
+def is_file(value: Any) -> bool:
+    return isinstance(value, dict) and not _FILE.keys().isdisjoint(value)
+
+
+def _is_single(value: Any) -> bool:
+    return not isinstance(value, dict) or is_file(value)
+
+
+def require(table: Table, where: str, keys: Iterable[str], example: str) -> None:
+    for key in keys:
+        if key not in table:
+            raise InputError(f"{where}.{key}: is missing; write, for example, {example}")

@@ -1,0 +1,151 @@
+"""Finding a case, applying its overrides and bringing it to one form."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from parlep import examples
+from parlep.case.case import Case, naming
+from parlep.case.keys import EQUATION_KEYS, KEYS, is_file, override, require, spelled
+from parlep.case.text import MAX_BYTES, Table, decode, read_table
+from parlep.checks import choice, count, positive
+from parlep.errors import InputError
+from parlep.expressions import number, resolve_parameters
+from parlep.expressions.tokens import NAME
+
+MAX_STEPS = 999_999_999
+_SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+
+
+def load(source: str | Path, overrides: Sequence[str] = (), *, timed: bool = True) -> Case:
+    """The checked case in a file, or the bundled one of that name, after overrides of the form ``KEY=VALUE``.
+
+    With ``timed=False``, as for a ground state, the case needs no step and no end.
+    """
+    name = str(source)
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path's own raises for an unknown user
+    with naming(name):
+        try:
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            if name.lower() not in examples.names() or isinstance(error, PermissionError):
+                raise InputError(_why_not(path, error)) from None
+            data, name, path = examples.text(name).encode(), name.lower(), Path()
+        text = decode(data)
+    return loads(text, overrides, name, path.parent, timed=timed)
+
+
+def loads(
+    text: str, overrides: Sequence[str] = (), origin: str = "case.toml", folder: Path = Path(), *, timed: bool = True
+) -> Case:
+    """The checked case in a text. `origin` starts every message, and the files it names are relative to `folder`."""
+    with naming(origin):
+        table = spelled(read_table(text))
+        _locate_files(table, [folder])
+        declared = set(table.get("parameters", ()))
+        for setting in overrides:
+            override(table, setting)
+        _locate_files(table, [folder, Path()])
+        _settle_equation(table.setdefault("equation", {}))
+        _settle_time(table, timed)
+        _settle_output(table.get("output", {}))
+        case = Case({section: table[section] for section in KEYS if table.get(section)}, origin)
+        _refuse_idle_parameters(table, declared)
+    return case
+
+
+def _why_not(path: Path, error: Exception) -> str:
+    if isinstance(error, IsADirectoryError):
+        return "is a folder; give a case file, or continue the run in it with `parlep resume`"
+    if not isinstance(error, FileNotFoundError):
+        return f"cannot be read ({getattr(error, 'strerror', error)}); check the path and its permissions"
+    nearby = {str(file): None for file in path.parent.glob("*.toml")} | examples.names()
+    near = get_close_matches(str(path), nearby, n=1)
+    remedy = f"did you mean '{near[0]}'?" if near else "`parlep examples` lists the bundled ones"
+    return f"there is no such file or bundled case; {remedy}"
+
+
+def _locate_files(table: Table, folders: list[Path]) -> None:
+    """Make each path absolute: in the first of the folders that has the file, or else the first of all."""
+    for key, entry in _entries(table):
+        if not (is_file(entry) and key.startswith(("initial.", "equation.potential"))):
+            continue
+        require(entry, key, ["file"], '{ file = "start.h5" }')
+        for part, text in entry.items():
+            if part not in ("file", "dataset"):
+                raise InputError(f"{key}.{part}: unknown key; a file takes only 'file' and 'dataset'")
+            if not isinstance(text, str) or "\0" in text:
+                raise InputError(f"{key}.{part}: {text!r:.60} is not a name; give text in quotes")
+        if entry["file"]:  # empty for an array that was given in Python and lives in the checkpoints
+            paths = [(folder / os.path.expanduser(entry["file"])).absolute() for folder in folders]  # noqa: PTH111
+            entry["file"] = str(next(filter(os.path.exists, paths), paths[0]))
+
+
+def _entries(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value at any depth, with its dotted key."""
+    for key, value in table.items():
+        yield prefix + key, value
+        if isinstance(value, dict | list):
+            inner = value if isinstance(value, dict) else {str(place): item for place, item in enumerate(value)}
+            yield from _entries(inner, f"{prefix}{key}.")
+
+
+def _settle_equation(equation: Table) -> None:
+    kind = "nls"
+    if "kind" in equation:
+        typed = str(equation["kind"]).lower().replace("multi-", "multi")
+        kind = equation["kind"] = choice(typed, "equation.kind", EQUATION_KEYS)
+    for other, keys in EQUATION_KEYS.items():
+        for key in keys:
+            if other != kind and key in equation:
+                raise InputError(f'equation.{key}: is not a key of the kind "{kind}"; remove it or set kind = "{other}"')
+    if isinstance(equation.get("fields"), str):
+        equation["fields"] = [name.strip() for name in equation["fields"].split(",")]
+
+
+def _settle_time(table: Table, timed: bool) -> None:
+    time = table.setdefault("time", {})
+    if "step" in time and "steps" in time:
+        raise InputError("time.steps: the case gives both step and steps; keep one")
+    if timed or "steps" in time:
+        require(time, "time", ["end"], "end = 10 under [time]")
+    parameters = resolve_parameters(table.get("parameters"))
+    sizes = {key: number(time[key], f"time.{key}", parameters) for key in ("step", "steps", "end") if key in time}
+    if sizes.get("end", 0) < 0:
+        raise InputError(f"time.end: {sizes['end']:g} is before the start; runs go forward from t = 0")
+    if "steps" in time:
+        del time["steps"]
+        step = positive(sizes["end"], "time.end") / count(sizes["steps"], "time.steps", 1, MAX_STEPS)
+        sizes["step"] = time["step"] = step
+    if timed:
+        require(time, "time", ["step"], "step = 0.01 or steps = 1000 under [time]")
+    if "step" in sizes and (steps := sizes.get("end", 0) / positive(sizes["step"], "time.step")) > MAX_STEPS + 0.5:
+        needed = f"{steps:.3g}" if math.isfinite(steps) else "over 1e308"
+        raise InputError(f"time.step: the run needs {needed} steps and the limit is {MAX_STEPS}; take a longer step")
+
+
+def _settle_output(output: Table) -> None:
+    for key in ("snapshots", "checkpoints"):
+        if str(output.get(key, "")).strip().lower() in ("none", "false", "off", "never"):
+            del output[key]
+    if "local_energy" in output:
+        word = str(output["local_energy"]).strip().lower()
+        if word not in _SWITCHES:
+            raise InputError(f"output.local_energy: must be true or false, not {output['local_energy']!r:.60}")
+        output["local_energy"] = _SWITCHES[word]
+
+
+def _refuse_idle_parameters(table: Table, declared: set[str]) -> None:
+    """An override of a parameter that the case neither has nor uses is a misspelling."""
+    used = {name for _, text in _entries(table) if isinstance(text, str) for name in re.findall(NAME, text)}
+    for name in table.get("parameters", ()):
+        if name not in declared and name not in used:
+            known = f"it has {', '.join(sorted(declared)):.200}" if declared else "it has none"
+            raise InputError(f"parameters.{name}: the case neither has nor uses this parameter; {known}")

@@ -39,6 +39,7 @@ class Case:
         self.name = Path(origin).stem
         self.parameters = resolve_parameters(table.get("parameters"))
         self.end: float = self._numbers("time", "end").get("end", 0.0)
+        self.step: float = self._numbers("time", "step").get("step", 1.0)
         schedule = self._numbers("output", "diagnostics", "snapshots", "checkpoints")
         self._local_energy = schedule.pop("local_energy", False)
         self.output = parlep.Output(**schedule)
@@ -108,7 +109,7 @@ class Case:
 
     def method(self) -> Any:
         time = self._numbers("time", "order", "quadrature")
-        settings = {key: time[key] for key in ("order", "quadrature") if key in time}
+        settings = {key: time[key] for key in ("order", "quadrature", "nodes") if key in time}
         if choice(time.get("method", "crk"), "time.method", ("crk", "gauss")) == "crk":
             return parlep.CRK(**settings)
         quadrature = settings.pop("quadrature", "exact")
@@ -132,7 +133,7 @@ class Case:
                 self.grid(comm),
                 self._equation if checkpoint is None else self._build_equation(checkpoint),
                 self.method(),
-                step=self._numbers("time", "step").get("step", 1.0),
+                step=self.step,
                 initial=initial if checkpoint is None else None,
                 normalize=self.table.get("initial", {}).get("normalize") if checkpoint is None else None,
                 exact=self.table.get("exact"),

@@ -30,8 +30,8 @@ KEYS: Table = {
     "equation": _leaves("kind", "fields") | EQUATION_KEYS["nls"] | EQUATION_KEYS["multisymplectic"],
     "initial": {"normalize": None, NAMED: _FILE},
     "exact": _leaves(NAMED),
-    "time": _leaves("step", "steps", "end", "order", "method", "quadrature"),
-    "solver": _leaves("kind", "tolerance", "max_iterations", "fft"),
+    "time": _leaves("step", "steps", "end", "order", "method", "quadrature", "nodes"),
+    "solver": _leaves("kind", "driver", "tolerance", "max_iterations", "fft"),
     "output": _leaves("diagnostics", "snapshots", "checkpoints", "checkpoint_walltime", "local_energy"),
     "observables": _leaves(NAMED),
 }

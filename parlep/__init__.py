@@ -19,6 +19,7 @@ _HOMES = {
     "SolveError": "errors",
     "Solver": "stepping.solver",
     "open_run": "storage",
+    "plot": "plots",
 }
 __all__ = list(_HOMES)
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from parlep.errors import OutputError as OutputError
     from parlep.errors import ParlepError as ParlepError
     from parlep.errors import SolveError as SolveError
+    from parlep.plots import plot as plot
     from parlep.running import Output as Output
     from parlep.simulation import Simulation as Simulation
     from parlep.space.grid import Grid as Grid

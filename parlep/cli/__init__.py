@@ -21,6 +21,7 @@ COMMANDS = {
     "resume": ("resume", "continue a run from its newest checkpoint"),
     "check": ("check", "show the equation as understood, and the memory, disk and ranks it takes"),
     "info": ("info", "show a run's progress, drifts and checkpoints"),
+    "plot": ("plot", "draw a run's fields and conservation errors, or animate them"),
     "examples": ("examples", "list the bundled cases, or print one"),
     "doctor": ("doctor", "show which MPI, PETSc, HDF5 and FFT are in use, and whether they match"),
 }

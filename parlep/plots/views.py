@@ -36,7 +36,9 @@ def cuts(state: SavedState, names: Sequence[str]) -> list[Cut]:
     region = [_every(count, _MOST_IN_A_SURVEY) for count in state.shape.values()]
     size = np.max([abs(state.read(name, *region)) for name in names], axis=0)
     chosen = []
-    for (axis, count), part, others in zip(state.shape.items(), region, [*combinations(range(3), 2)][::-1], strict=True):
+    for (axis, count), part, others in zip(
+        state.shape.items(), region, [*combinations(range(3), 2)][::-1], strict=True
+    ):
         peaks = size.max(axis=others)
         is_faint = peaks[count // 2 // part.step] < peaks.max() / 2
         chosen.append({axis: int(peaks.argmax()) * part.step if is_faint else count // 2})

@@ -3,14 +3,15 @@
 #SBATCH --time=01:00:00
 #SBATCH --exclusive
 #SBATCH --mem=0
+#SBATCH --no-requeue
 #SBATCH --output=weak-scaling-%j.log
 #
 # Weak scaling: POINTS² (a multiple of 128) for each of 1, 2, 4 ... ranks, up to the whole allocation.
 #
 #   sbatch --nodes=4 --ntasks=256 slurm/weak-scaling.sbatch
 #
-# `parlep` must be on PATH. POINTS, ORDER and STEPS in the environment change the problem, and SLURM_MPI_TYPE how srun
-# starts MPI. Each run leaves weak-scaling-JOB/ranks-N.json; to fit the cost model to them:
+# `parlep` must be on PATH, or in .venv where you submit. POINTS, ORDER and STEPS in the environment change the
+# problem. Each run leaves weak-scaling-JOB/ranks-N.json; to fit the cost model to them:
 #
 #   scripts/benchmark model --measurements weak-scaling-JOB
 set -euo pipefail
@@ -18,23 +19,19 @@ points=${POINTS:-1024} order=${ORDER:-4} steps=${STEPS:-4}
 results=weak-scaling-${SLURM_JOB_ID:?submit this script with sbatch}
 most=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * SLURM_CPUS_ON_NODE))}
 per_node=$(((most + SLURM_JOB_NUM_NODES - 1) / SLURM_JOB_NUM_NODES))
-command -v parlep >/dev/null || { echo "parlep is not on PATH; activate its environment, then submit" >&2 && exit 2; }
-
-# Without an MPI plugin, srun would start unconnected copies.
-if [[ -z ${SLURM_MPI_TYPE:-} && $(scontrol show config) =~ MpiDefault\ *=\ (none|\(null\)) ]]; then
-  if [[ $(srun --mpi=list 2>&1) == *pmix* ]]; then export SLURM_MPI_TYPE=pmix; else export SLURM_MPI_TYPE=pmi2; fi
-fi
+PATH=$PATH:$PWD/.venv/bin
 
 # measure RANKS NX NY: steps `superfluid` at its usual spacing of 1/4, on as few nodes as hold the ranks.
 measure() {
-  local ranks=$1 nx=$2 ny=$3 nodes=$((($1 + per_node - 1) / per_node)) summary
-  summary=$(srun --nodes="$nodes" --ntasks="$ranks" parlep run superfluid -o "$results/run" --threads 1 --json \
+  local ranks=$1 nx=$2 ny=$3 nodes=$((($1 + per_node - 1) / per_node))
+  parlep batch superfluid -o "$results/run" --max-requeues 0 \
     --set "grid.x.min=-$nx/8" --set "grid.x.max=$nx/8" --set "grid.x.points=$nx" \
     --set "grid.y.min=-$ny/8" --set "grid.y.max=$ny/8" --set "grid.y.points=$ny" \
-    --set "time.order=$order" --set time.step=0.03125 --set "time.end=$steps/32")
+    --set "time.order=$order" --set time.step=0.03125 --set "time.end=$steps/32" \
+    -- --nodes="$nodes" --ntasks="$ranks"
+  printf '{"shape": [%d, %d], "order": %d, "nodes": %d, "run": %s}\n' "$nx" "$ny" "$order" "$nodes" \
+    "$(<"$results/run/status.json")" >"$results/ranks-$ranks.json"
   rm -r "$results/run"
-  printf '{"shape": [%d, %d], "order": %d, "nodes": %d, "run": %s}\n' "$nx" "$ny" "$order" "$nodes" "$summary" |
-    tee "$results/ranks-$ranks.json"
 }
 
 # grow RANKS: measures on the squarest grid that is made of one block for each rank.

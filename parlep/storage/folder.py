@@ -70,6 +70,23 @@ class Layout:
         except OSError:
             return False
 
+    def require_vacant(self) -> None:
+        """Refuse a place where a new run would replace files that are not its own."""
+        existing = next(path for path in (self.path.absolute(), *self.path.absolute().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing} is not a folder; choose another place for the output")
+        ours = (
+            self.case,
+            self.diagnostics,
+            self.status,
+            self.index,
+            self.mesh,
+            *self.numbered(self.snapshots).values(),
+        )
+        for path in ours:
+            if path.exists():
+                raise InputError(f"{path} is not part of a run, and would be replaced; choose another folder")
+
     def _has_our_case(self) -> bool:
         return self.case.is_file() and self.case.read_bytes().startswith(_CASE_HEADER.encode())
 
@@ -157,20 +174,7 @@ class RunFolder(Layout):
         if self.holds_run():
             self._take_lock()
             return True
-        existing = next(path for path in (self.path.absolute(), *self.path.absolute().parents) if path.exists())
-        if not existing.is_dir():
-            raise InputError(f"{existing} is not a folder; choose another place for the output")
-        ours = (
-            self.case,
-            self.diagnostics,
-            self.status,
-            self.index,
-            self.mesh,
-            *self.numbered(self.snapshots).values(),
-        )
-        for path in ours:
-            if path.exists():
-                raise InputError(f"{path} is not part of a run, and would be replaced; choose another folder")
+        self.require_vacant()
         return False
 
     def _take_lock(self) -> None:

@@ -1,0 +1,92 @@
+"""The batch script's text, and the decision to requeue. tests/jobs/test_slurm.py has them on a real Slurm."""
+
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import tomli_w
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from parlep.errors import InputError
+from parlep.slurm.requeuing import objection
+from parlep.slurm.script import Request, batch_script
+from parlep.slurm.watch import Outcome
+
+SHELLISH = st.text(" \t'\"`$(){}[]<>|&;#%!*?~=\\-aψ", min_size=1, max_size=30)
+
+
+@settings(max_examples=30)
+@given(name=SHELLISH.filter(lambda name: "\t" not in name), value=SHELLISH)
+@example(name="$(touch ran)", value="\nCASE\ntouch ran\n#SBATCH --hold\r\n")
+def test_the_shell_takes_folder_and_case_as_text(tmp_path_factory, name, value):
+    home = tmp_path_factory.mktemp("script")
+    folder, table = home / name, {"initial": {"psi": value}}
+    script = batch_script(tomli_w.dumps(table), folder, Request(2, 60), ["--launcher=srun"])
+    shown = script.replace("\nexec ", "\nprintf '%s\\n' ")
+    done = subprocess.run(["bash"], input=shown, cwd=home, text=True, capture_output=True, check=True)
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "parlep",
+        "batch",
+        "--launcher=srun",
+        f"{folder}/job.toml",
+        "-o",
+        str(folder),
+    ]
+    assert done.stdout.splitlines() == command
+    assert tomllib.loads((folder / "job.toml").read_text()) == table
+    assert os.listdir(home) == [name]  # noqa: PTH208
+
+
+@pytest.mark.parametrize("word", ["a\nb", "a\rb", "a\x1bb"])
+def test_control_characters_are_refused_by_name(word):
+    with pytest.raises(InputError, match=r"^-o: .*control character"):
+        batch_script("", Path("/runs", word), Request(1, 60), [])
+    with pytest.raises(InputError, match=r"^SBATCH_OPTIONS: .*control character"):
+        batch_script("", Path("/runs"), Request(1, 60, options=[f"--comment={word}"]), [])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "limit", "warning"), [(1, "00:01:00", 5), (601, "00:11:00", 55), (2 * 86400, "48:00:00", 300)]
+)
+def test_the_limit_is_rounded_up_to_minutes_and_the_warning_fits_it(seconds, limit, warning):
+    lines = Request(4, seconds).directives("run")
+    assert {f"#SBATCH --time={limit}", f"#SBATCH --signal=B:USR1@{warning}"} <= set(lines)
+
+
+def stopped(reason):
+    return {"status": "stopped", "stop_reason": reason}
+
+
+@pytest.mark.parametrize(
+    ("summary", "facts", "why"),
+    [
+        (stopped("SIGUSR1"), {}, None),
+        (stopped("walltime"), {}, None),
+        (stopped("SIGTERM"), {"timed_out": True, "cancelled": True}, None),
+        ({}, {"timed_out": True, "cancelled": True}, None),
+        ({}, {"timed_out": True, "cancelled": True, "advanced": False}, "no progress"),
+        ({}, {"timed_out": True, "cancelled": True, "stop_file": True}, "STOP"),
+        ({}, {}, "failed with status 75"),
+        ({"status": "failed", "stop_reason": "error"}, {}, "failed"),
+        ({"status": "failed", "stop_reason": "error"}, {"timed_out": True}, "failed"),
+        (stopped("stop-file"), {}, "STOP"),
+        (stopped("stop-file"), {"timed_out": True}, "STOP"),
+        (stopped("SIGUSR1"), {"stop_file": True}, "STOP"),
+        (stopped("SIGUSR1"), {"cancelled": True}, "cancelled"),
+        (stopped("SIGTERM"), {}, "SIGTERM"),
+        (stopped("SIGINT"), {}, "SIGINT"),
+        (stopped("walltime"), {"advanced": False}, "no progress"),
+        (stopped("walltime"), {"requeues_left": 0}, "--max-requeues"),
+    ],
+)
+def test_only_a_run_that_ran_out_of_time_and_advanced_is_requeued(summary, facts, why):
+    facts = {"advanced": True, "timed_out": False, "cancelled": False, "stop_file": False, "requeues_left": 1} | facts
+    found = objection(Outcome(75, summary, facts.pop("advanced")), **facts)
+    assert found is None if why is None else why in found

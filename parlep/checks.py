@@ -23,11 +23,15 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def choice(value: Any, key: str, allowed: Iterable[str]) -> str:
-    """One of the allowed words, in any letter case."""
-    word = str(value).strip().lower().replace("_", "-")
-    if word not in allowed:
-        raise InputError(f"{key}: {value!r:.60} is not a choice; {suggestion(word, allowed)}")
-    return word
+    """One of the allowed words, in any letter case, and with or without its hyphens."""
+    words = {_letters(word): word for word in allowed}
+    if _letters(value) not in words:
+        raise InputError(f"{key}: {value!r:.60} is not a choice; {suggestion(str(value), words.values())}")
+    return words[_letters(value)]
+
+
+def _letters(word: Any) -> str:
+    return re.sub(r"[\s_−–‐‑-]", "", str(word).lower())
 
 
 def count(value: Any, key: str, least: int, most: int) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ import tomli_w
 import parlep
 from parlep.case.keys import is_file, require
 from parlep.case.physics import changes, formulas
-from parlep.case.text import Table
+from parlep.case.text import Table, entries
 from parlep.checks import choice
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
@@ -110,8 +111,12 @@ class Case:
     def method(self) -> Any:
         time = self._numbers("time", "order", "quadrature")
         settings = {key: time[key] for key in ("order", "quadrature", "nodes") if key in time}
+        if isinstance(nodes := settings.get("nodes"), list):
+            settings["nodes"] = [self._number(node, "time.nodes") for node in nodes]
         if choice(time.get("method", "crk"), "time.method", ("crk", "gauss")) == "crk":
             return parlep.CRK(**settings)
+        if "nodes" in settings:
+            raise InputError('time.nodes: the method "gauss" has its own; remove the key or set method = "crk"')
         quadrature = settings.pop("quadrature", "exact")
         method = parlep.Gauss(**settings)
         if quadrature not in ("exact", method.stages):
@@ -124,18 +129,24 @@ class Case:
     def solver(self) -> Any:
         return parlep.Solver(**self._numbers("solver", "tolerance", "max_iterations"))
 
+    def start(self) -> tuple[Table, Any]:
+        """The initial data by field, and the charges to scale it to, if any."""
+        initial = dict(self.table.get("initial", {}))
+        normalize = initial.pop("normalize", None)
+        return {name: _source(value) for name, value in initial.items()}, normalize
+
     def simulation(self, comm: Any = None, threads: int = 1, checkpoint: Path | None = None) -> Simulation:
         """The simulation at t = 0; or, given a checkpoint, one to restore from it, which needs no other file."""
         with naming(self.origin):
-            initial = {name: _source(value) for name, value in self.table.get("initial", {}).items()}
-            initial.pop("normalize", None)
+            initial, normalize = self.start()
+            inputs = checkpoint or self._neighbouring_checkpoint()
             return parlep.Simulation(
                 self.grid(comm),
-                self._equation if checkpoint is None else self._build_equation(checkpoint),
+                self._equation if inputs is None else self._build_equation(inputs),
                 self.method(),
                 step=self.step,
                 initial=initial if checkpoint is None else None,
-                normalize=self.table.get("initial", {}).get("normalize") if checkpoint is None else None,
+                normalize=normalize if checkpoint is None else None,
                 exact=self.table.get("exact"),
                 observables=self.table.get("observables"),
                 local_energy=self._local_energy,
@@ -143,6 +154,15 @@ class Case:
                 threads=threads,
                 case=self.table,
             )
+
+    def _neighbouring_checkpoint(self) -> Path | None:
+        """Where a potential is that was given in Python as an array or a function: its run's case names no file."""
+        values = (holder[place] for _, holder, place in entries(self.table.get("equation", {})))
+        if not any(is_file(value) and not value.get("file") for value in values):
+            return None
+        if found := sorted(Path(self.origin).parent.glob("checkpoints/*.h5")):
+            return found[-1]
+        raise InputError("equation.potential: names no file, and no checkpoint is beside the case; give the file")
 
     def physics_changes(self, other: Case) -> list[str]:
         """The keys whose meaning differs, outside [time], [solver] and [output], which a resumed run may change."""
@@ -154,7 +174,7 @@ class Case:
         for key in filter(settings.__contains__, keys):
             value, word = settings[key], _WORDS.get(key)
             if word and isinstance(value, str) and value not in self.parameters and _is_word(value):
-                settings[key] = choice(value.replace("roundoff", word), f"{section}.{key}", [word])
+                settings[key] = choice(value, f"{section}.{key}", [word])
             else:
                 settings[key] = self._number(value, f"{section}.{key}")
         return settings
@@ -169,7 +189,7 @@ _WORDS = {"quadrature": "exact", "tolerance": "round-off"}
 
 
 def _is_word(text: str) -> bool:
-    return text.strip().replace("-", "").replace("_", "").isalpha()
+    return bool(re.fullmatch(r"[^\d()*/^+]+", text))
 
 
 def _source(value: Any) -> Any:

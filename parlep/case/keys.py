@@ -35,7 +35,7 @@ KEYS: Table = {
     "output": _leaves("diagnostics", "snapshots", "checkpoints", "checkpoint_walltime", "local_energy"),
     "observables": _leaves(NAMED),
 }
-_RIVALS = {"step": "steps", "steps": "step", "points": "cells", "cells": "points"}
+_RIVALS = {"step": "steps", "steps": "step", "points": "cells", "cells": "points", "order": "nodes", "nodes": "order"}
 _ELSEWHERE_CALLED = {"dt": "step", "t_end": "end", "tmax": "end", "n": "points", "v": "potential", "omega": "rotation"}
 
 
@@ -77,6 +77,8 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
     typed, equals, text = setting.partition("=")
     if not (equals and re.fullmatch(rf"[\w-]+(\.[\w-]+){{0,{MAX_DEPTH}}}", typed.strip())):
         raise InputError(f"cannot read the override {setting!r:.70}; write SECTION.KEY=VALUE, as in time.step=0.05")
+    if typed.strip() in table.get("parameters", ()) and typed.strip() not in KEYS:
+        raise InputError(f"{typed.strip()}: an override names its section too; write parameters.{setting.strip():.70}")
     path: tuple[str, ...] = ()
     known: Table | None = KEYS
     for part in typed.strip().split("."):

@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 from parlep import examples
 from parlep.case.case import Case, naming
 from parlep.case.keys import EQUATION_KEYS, KEYS, is_file, override, require, spelled
-from parlep.case.text import MAX_BYTES, Table, decode, read_table
+from parlep.case.text import MAX_BYTES, Table, decode, entries, read_table
 from parlep.checks import choice, count, positive
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
@@ -26,7 +25,7 @@ _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "
 def load(source: str | Path, overrides: Sequence[str] = (), *, timed: bool = True) -> Case:
     """The checked case in a file, or the bundled one of that name, after overrides of the form ``KEY=VALUE``.
 
-    With ``timed=False``, as for a ground state, the case needs no step and no end.
+    With ``timed=False``, as for a ground state, the case needs no step, no end and no initial data.
     """
     name = str(source)
     path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path's own raises for an unknown user
@@ -58,6 +57,8 @@ def loads(
         _settle_output(table.get("output", {}))
         case = Case({section: table[section] for section in KEYS if table.get(section)}, origin)
         _refuse_idle_parameters(table, declared)
+        if timed:
+            _require_start(case)
     return case
 
 
@@ -74,8 +75,12 @@ def _why_not(path: Path, error: Exception) -> str:
 
 def _locate_files(table: Table, folders: list[Path]) -> None:
     """Make each path absolute: in the first of the folders that has the file, or else the first of all."""
-    for key, entry in _entries(table):
-        if not (is_file(entry) and key.startswith(("initial.", "equation.potential"))):
+    for key, holder, name in entries(table):
+        if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or name in ("file", "dataset"):
+            continue
+        if isinstance(holder[name], str) and holder[name].lower().endswith((".h5", ".hdf5", ".npy")):
+            holder[name] = {"file": holder[name]}
+        if not is_file(entry := holder[name]):
             continue
         require(entry, key, ["file"], '{ file = "start.h5" }')
         for part, text in entry.items():
@@ -88,24 +93,16 @@ def _locate_files(table: Table, folders: list[Path]) -> None:
             entry["file"] = str(next(filter(os.path.exists, paths), paths[0]))
 
 
-def _entries(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every value at any depth, with its dotted key."""
-    for key, value in table.items():
-        yield prefix + key, value
-        if isinstance(value, dict | list):
-            inner = value if isinstance(value, dict) else {str(place): item for place, item in enumerate(value)}
-            yield from _entries(inner, f"{prefix}{key}.")
-
-
 def _settle_equation(equation: Table) -> None:
     kind = "nls"
     if "kind" in equation:
-        typed = str(equation["kind"]).lower().replace("multi-", "multi")
-        kind = equation["kind"] = choice(typed, "equation.kind", EQUATION_KEYS)
+        kind = equation["kind"] = choice(equation["kind"], "equation.kind", EQUATION_KEYS)
     for other, keys in EQUATION_KEYS.items():
         for key in keys:
             if other != kind and key in equation:
-                raise InputError(f'equation.{key}: is not a key of the kind "{kind}"; remove it or set kind = "{other}"')
+                raise InputError(
+                    f'equation.{key}: is not a key of the kind "{kind}"; remove it or set kind = "{other}"'
+                )
     if isinstance(equation.get("fields"), str):
         equation["fields"] = [name.strip() for name in equation["fields"].split(",")]
 
@@ -142,9 +139,18 @@ def _settle_output(output: Table) -> None:
         output["local_energy"] = _SWITCHES[word]
 
 
+def _require_start(case: Case) -> None:
+    """Which fields a general system may leave out is known only on its grid, but it needs at least one."""
+    equation, initial = case.equation(), case.table.get("initial", {})
+    if equation.densities or not initial:
+        for name in equation.fields:
+            require(initial, "initial", [name], f'{name} = "exp(-x^2)" under [initial]')
+
+
 def _refuse_idle_parameters(table: Table, declared: set[str]) -> None:
     """An override of a parameter that the case neither has nor uses is a misspelling."""
-    used = {name for _, text in _entries(table) if isinstance(text, str) for name in re.findall(NAME, text)}
+    values = (holder[name] for _, holder, name in entries(table))
+    used = {name for text in values if isinstance(text, str) for name in re.findall(NAME, text)}
     for name in table.get("parameters", ()):
         if name not in declared and name not in used:
             known = f"it has {', '.join(sorted(declared)):.200}" if declared else "it has none"

@@ -2,44 +2,57 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import sympy
 
 from parlep.case.keys import is_file
 from parlep.case.text import Table
+from parlep.checks import positive
 from parlep.equations.base import COORDINATES, Equation
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.expressions import number, parse
+from parlep.expressions.limits import Refusal, bounded_work
 from parlep.probes import Probes
 from parlep.space.fill import by_field
 
 if TYPE_CHECKING:
     from parlep.case.case import Case
 
-_FILE = "a file"
-"""The meaning of any array in a file: a run has its own copy, so the file may move."""
+MAX_OBSERVABLES = 100
 
 
 def formulas(case: Case) -> Table:
     """The checked contents of [initial], [exact] and [observables], by dotted key. Needs neither MPI nor memory."""
     grid, equation = case.grid(), case.equation()
-    initial = dict(case.table.get("initial", {}))
-    normalize = initial.pop("normalize", None)
-    found: Table = {}
+    initial, observables = dict(case.table.get("initial", {})), case.table.get("observables", {})
+    if len(observables) > MAX_OBSERVABLES:
+        raise InputError(f"observables: there are {len(observables)} and the limit is {MAX_OBSERVABLES}; use fewer")
+    found: Table = {"initial.normalize": _charges(initial.pop("normalize", {}), equation)}
     for name, source in by_field(initial, equation.fields, "initial").items():
-        key = f"initial.{name}"
-        names = (*grid.axes, "t")
-        found[key] = _FILE if is_file(source) else parse(source, key, names, equation.parameters, noise=True)
-    for name in equation.fields:
-        if name not in initial and (equation.densities or not initial):
-            raise InputError(f'initial.{name}: is missing; write, for example, {name} = "exp(-x^2)" under [initial]')
-    if normalize is not None:
-        found["initial.normalize"] = normalize
-    probes = Probes(grid, equation, case.table.get("exact"), case.table.get("observables"))
+        key, names = f"initial.{name}", (*grid.axes, "t")
+        if is_file(source):
+            found[key] = _file(source["file"], source.get("dataset"))
+        else:
+            found[key] = parse(source, key, names, equation.parameters, noise=True)
+    probes = Probes(grid, equation, case.table.get("exact"), observables)
     found |= {f"exact.{name}": formula for name, formula in probes.exact.items()}
     return found | {f"observables.{name}": formula for name, formula in probes.observables.items()}
+
+
+def _charges(normalize: Any, equation: Equation) -> dict[str, float]:
+    key = "initial.normalize"
+    sources = by_field(normalize, equation.fields, key)
+    if sources and not equation.densities:
+        raise InputError(f"{key}: a general system has no charge to scale to; remove the key")
+    return {name: positive(number(source, key, equation.parameters), key) for name, source in sources.items()}
+
+
+def _file(path: str | Path, dataset: str | None) -> tuple[str, str | None]:
+    """A file is known by its name alone: a run keeps its own copy of the array, and folders move."""
+    return Path(path).name, dataset
 
 
 def changes(a: Case, b: Case) -> list[str]:
@@ -47,7 +60,7 @@ def changes(a: Case, b: Case) -> list[str]:
     first, second = _meanings(a), _meanings(b)
     keys = [key for key in first | second if not _same(first.get(key), second.get(key))]
     causes = [f"parameters.{name}" for name, value in a.parameters.items() if b.parameters.get(name, value) != value]
-    return keys and causes + keys
+    return causes + keys if keys else []
 
 
 def _meanings(case: Case) -> Table:
@@ -60,15 +73,31 @@ def _meanings(case: Case) -> Table:
 
 def _terms(equation: Equation) -> Table:
     if isinstance(equation, NLS):
-        terms = {key: getattr(equation, key) for key in ("fields", "dispersion", "potential", "interaction", "rotation")}
-        return terms | {"drift": {name: drift for name, drift in equation.drift.items() if any(drift)}}
+        terms = {key: getattr(equation, key) for key in ("fields", "dispersion", "interaction", "rotation")}
+        files = {name: _file(array.path, array.dataset) for array, name, _ in equation.potential_data.values()}
+        drifts = {name: drift for name, drift in equation.drift.items() if any(drift)}
+        return terms | {"potential": equation.potential | files, "drift": drifts}
     terms, names = equation.table(), (*COORDINATES, "t", *equation.fields)
     terms["S"] = parse(terms["S"], "equation.S", names, equation.parameters)
     for key in terms.keys() & set("MKL"):
-        matrix = np.array([[number(entry, key, equation.parameters) for entry in row] for row in terms[key]])
-        terms[key] = matrix.tolist() if matrix.any() else None
+        matrix = [[number(entry, key, equation.parameters) for entry in row] for row in terms[key]]
+        terms[key] = matrix if any(map(any, matrix)) else None
     return terms
 
 
 def _same(a: Any, b: Any) -> bool:
-    return bool(a == b)
+    """Formulas are the same if they agree to 14 digits once multiplied out. What takes too long to tell is a change."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return all(_same(a.get(key), b.get(key)) for key in a | b)
+    if a == b or not (isinstance(a, sympy.Expr) and isinstance(b, sympy.Expr)):
+        return bool(a == b)
+    try:
+        with bounded_work():
+            return _written_out(a) == _written_out(b)
+    except (Refusal, TypeError, ValueError):
+        return False
+
+
+def _written_out(formula: sympy.Expr) -> str:
+    """Powers of sums stay: SymPy lists their terms in a loop that no count of calls can stop."""
+    return str(sympy.nfloat(formula.expand(multinomial=False, power_exp=False, power_base=False, log=False), 14))

@@ -6,6 +6,7 @@ import datetime
 import json
 import re
 import tomllib
+from collections.abc import Iterator
 from typing import Any
 
 from parlep.errors import InputError
@@ -13,6 +14,7 @@ from parlep.expressions.tokens import PASTED
 
 MAX_BYTES = 200_000
 MAX_DEPTH = 8
+MAX_VALUES = 3000
 
 Table = dict[str, Any]
 
@@ -50,6 +52,21 @@ def decode(data: bytes) -> str:
 
 
 def read_table(text: str) -> Table:
+    table = _parsed(text)
+    if sum(1 for _ in entries(table)) > MAX_VALUES:
+        raise InputError(f"it is past the limit of {MAX_VALUES} values for a case; keep arrays in .npy or HDF5 files")
+    return table
+
+
+def entries(holder: Any, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """For every value at any depth: its dotted key, the table or list that holds it, and its place there."""
+    for place in range(len(holder)) if isinstance(holder, list) else holder:
+        yield f"{prefix}{place}", holder, place
+        if isinstance(holder[place], dict | list):
+            yield from entries(holder[place], f"{prefix}{place}.")
+
+
+def _parsed(text: str) -> Table:
     if len(text) > MAX_BYTES:
         raise InputError(f"it is past the limit of {MAX_BYTES} bytes for a case; keep arrays in .npy or HDF5 files")
     text = re.sub("\r+\n|\r+", lambda ends: "\n" * (1 if ends[0][-1] == "\n" else len(ends[0])), text)
@@ -76,7 +93,7 @@ def read_value(text: str, key: str) -> Any:
     """The right-hand side of an override: a TOML value, or else the text itself."""
     text = text.strip()
     try:
-        if text[:1] not in "[{\"'“" and not re.fullmatch(r"[\w.+-]+", text):
+        if not text.startswith(tuple("[{\"'“")) and not re.fullmatch(r"[\w.+-]+", text):
             return _plain(text, (key,))
         (value,) = read_table(f"{key.rpartition('.')[2]!r} = {text}").values()
     except ValueError as error:

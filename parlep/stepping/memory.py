@@ -34,7 +34,7 @@ def memory_needs(grid: Mesh, equation: Equation, method: CRK, solver: Solver, ra
 
 def affordable_kinds(grid: Mesh, equation: Equation, method: CRK, solver: Solver) -> list[str]:
     """The kinds of solver that may be used, cheapest first; refuses if none fits. Collective."""
-    needs, room = memory_needs(grid, equation, method, solver, grid.team.size), _room(grid.team)
+    needs, room = memory_needs(grid, equation, method, solver, grid.team.size), available_bytes(grid.team)
     wanted = KINDS if solver.kind == "auto" else (solver.kind,)
     if needs[wanted[0]] > room:
         raise InputError(
@@ -44,7 +44,7 @@ def affordable_kinds(grid: Mesh, equation: Equation, method: CRK, solver: Solver
     return [kind for kind in wanted if needs[kind] <= room]
 
 
-def _room(team: Team) -> float:
+def available_bytes(team: Team) -> float:
     """Bytes that every rank can count on, what it holds already included."""
     neighbours = team.allgather(socket.gethostname()).count(socket.gethostname())
     held = psutil.Process().memory_info()

@@ -1,0 +1,124 @@
+"""`parlep ground-state`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from parlep.cli import options
+from parlep.errors import InputError, SolveError, log
+
+if TYPE_CHECKING:
+    from parlep.case import Case
+    from parlep.ground import GroundState
+    from parlep.running.stops import Stops
+
+RESULT, UNFINISHED = "ground_state.h5", "ground_state_unfinished.h5"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    options.add_case(parser)
+    add("-o", "--output", metavar="DIR", help=f"the folder for {RESULT} (default: the name of the case)")
+    add("--overwrite", action="store_true", help=f"replace DIR/{RESULT}; other files stay")
+    add("--resume", action="store_true", help=f"take DIR/{UNFINISHED} as the guess, if it is there")
+    add("--walltime", metavar="T", help="stop and save the search within 90s, 30min, 2h, 1-00:00:00 ...")
+    add("--threads", metavar="N", type=int, default=1, help="threads for the transforms on each rank (default: 1)")
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from parlep.case import load
+    from parlep.checks import count, duration
+    from parlep.cli.job import STOPPED
+    from parlep.ground import UnfinishedError
+    from parlep.parallel import Team
+    from parlep.running.stops import REASONS, Stops
+    from parlep.storage import RunFolder
+
+    count(args.threads, "--threads", 1, 1024)
+    deadline = math.inf if args.walltime is None else args.started + duration(args.walltime, "--walltime")
+    team = Team()
+    with team.together():
+        case = load(args.case, args.overrides, timed=False)
+    folder = RunFolder(args.output or case.name, team)
+    result, unfinished = folder.path / RESULT, folder.path / UNFINISHED
+    folder.on_root(lambda: _check_place(result, args.overwrite))
+    resumes = args.resume and folder.on_root(unfinished.exists)
+    stops = Stops(deadline, 16 * math.prod(case.grid().shape) * len(case.equation().fields))
+    with stops.listening():
+        try:
+            found = _search(case, unfinished if resumes else None, args.threads, stops)
+        except UnfinishedError as error:
+            error.state.save(unfinished, case.text)
+            message = f"{error}; the state is in {unfinished}, and --resume goes on from it"
+            if not (reason := REASONS[int(team.max(stops.request))]):
+                raise SolveError(message) from None
+            log.info(f"{reason}: {message}")
+            return _finish(error.state, args, STOPPED)
+        found.save(result, case.text)
+    if resumes:
+        folder.on_root(lambda: unfinished.unlink(missing_ok=True))
+    log.info(f"{_outcome(found)}; wrote {result}")
+    return _finish(found, args, 0)
+
+
+def _check_place(path: Path, overwrite: bool) -> None:
+    """Refuse before the search what would fail after it."""
+    existing = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        raise InputError(f"{existing} is not a folder that can be written to; choose another place for the output")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; move it, or choose another place for the output")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; replace it with --overwrite, or choose another folder with -o")
+
+
+def _search(case: Case, guess: Path | None, threads: int, stops: Stops) -> GroundState:
+    from parlep.case.case import naming
+    from parlep.ground import ground_state
+    from parlep.storage import FileArray
+
+    last = 0.0
+
+    def stop() -> bool:
+        nonlocal last
+        before, last = last, time.monotonic()
+        stops.note_step(last, last - before if before else 0.0)
+        return bool(stops.request)
+
+    initial, normalize = case.start()
+    # The stage solve's default for max_iterations is far too few here, so only what the case itself sets counts.
+    given = {key: value for key, value in case.solver().table().items() if key in case.table.get("solver", {})}
+    with naming(case.origin):
+        return ground_state(
+            case.grid(),
+            case.equation(),
+            initial=FileArray(guess) if guess else initial,
+            normalize=normalize,
+            threads=threads,
+            stop=stop,
+            **{key: given[key] for key in ("tolerance", "max_iterations", "fft") if key in given},
+        )
+
+
+def _outcome(found: GroundState) -> str:
+    mu = found.chemical_potential
+    each = ", ".join(f"{value:.12g} ({name})" for name, value in mu.items()) if isinstance(mu, dict) else f"{mu:.12g}"
+    return (
+        f"energy {found.energy:.12g}, chemical potential {each}, "
+        f"residual {found.residual:.1e} after {found.iterations} iterations"
+    )
+
+
+def _finish(found: GroundState, args: argparse.Namespace, status: int) -> int:
+    team = found.grid.team
+    if args.json and team.rank == 0:
+        print(json.dumps({"status": "stopped" if status else "finished"} | found.summary()), flush=True)
+    team.barrier()  # a launcher ends all ranks once one leaves with a status
+    return status

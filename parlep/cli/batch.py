@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -47,20 +48,24 @@ def main(args: argparse.Namespace) -> int:
     signals = Signals()  # before the slow imports
     check_shared(args)
     job = Job()
-    from parlep.case import load
-    from parlep.cli.job import STOPPED
     from parlep.storage import Layout
 
-    folder = Layout(args.output or load(args.case, args.overrides).name)
+    folder = Layout(args.output or _case_name(args))
     command = [*launcher_words(args.launcher, job), *args.rest, *_run_words(args, folder, job)]
     log.info(f"job {job.id}, part {job.requeues + 1}, under {args.launcher}")
     if signals.ended:
-        return STOPPED
+        return os.EX_TEMPFAIL
     outcome = watch(command, launcher_environment(job), folder, signals)
     if outcome.summary.get("status") == "finished":
         return 0
     _requeue(job, folder, outcome, signals, args.max_requeues)
-    return STOPPED if outcome.summary.get("status") == "stopped" else outcome.exit_status or 1
+    return os.EX_TEMPFAIL if outcome.summary.get("status") == "stopped" else outcome.exit_status or 1
+
+
+def _case_name(args: argparse.Namespace) -> str:
+    from parlep.case import load
+
+    return load(args.case, args.overrides).name
 
 
 def _run_words(args: argparse.Namespace, folder: Layout, job: Job) -> list[str]:

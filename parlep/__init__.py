@@ -7,10 +7,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "CRK": "stepping.method",
+    "Cells": "space.cells",
     "FileArray": "storage",
     "Gauss": "stepping.method",
     "Grid": "space.grid",
+    "GroundState": "ground",
     "InputError": "errors",
+    "MultiSymplectic": "equations.systems.statement",
     "NLS": "equations.nls",
     "Output": "running",
     "OutputError": "errors",
@@ -18,6 +21,7 @@ _HOMES = {
     "Simulation": "simulation",
     "SolveError": "errors",
     "Solver": "stepping.solver",
+    "ground_state": "ground",
     "open_run": "storage",
     "plot": "plots",
 }
@@ -25,13 +29,17 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from parlep.equations.nls import NLS as NLS
+    from parlep.equations.systems.statement import MultiSymplectic as MultiSymplectic
     from parlep.errors import InputError as InputError
     from parlep.errors import OutputError as OutputError
     from parlep.errors import ParlepError as ParlepError
     from parlep.errors import SolveError as SolveError
+    from parlep.ground import GroundState as GroundState
+    from parlep.ground import ground_state as ground_state
     from parlep.plots import plot as plot
     from parlep.running import Output as Output
     from parlep.simulation import Simulation as Simulation
+    from parlep.space.cells import Cells as Cells
     from parlep.space.grid import Grid as Grid
     from parlep.stepping.method import CRK as CRK
     from parlep.stepping.method import Gauss as Gauss

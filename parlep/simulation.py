@@ -22,6 +22,8 @@ from parlep.stepping.method import CRK
 from parlep.stepping.solver import Solver
 from parlep.stepping.stepper import Stepper
 
+FIRST_SNAPSHOT = {"file": "snapshots/000000000.h5"}
+
 
 class State(Mapping[str, np.ndarray]):
     """This rank's block of each field. Assigning to a field copies into its block."""
@@ -115,6 +117,10 @@ class Simulation:
         """A whole field, by default the first, on rank 0; None on the others."""
         return self.grid.gather(self.state[self._field(name)])
 
+    def edge_values(self, name: str | None = None) -> np.ndarray:
+        """On cells, a field at `grid.edges`, where it is more accurate than at the nodes."""
+        return self.model.edge_values(self._fields, self.equation.fields.index(self._field(name)))
+
     def _field(self, name: str | None) -> str:
         if name is not None and name not in self.state:
             raise InputError(f"there is no field {name!r}; {checks.suggestion(str(name), self.state)}")
@@ -149,7 +155,7 @@ class Simulation:
         if step is None:
             return np.zeros(self.grid.local_shape)
         power = self._stepper.mean_power(step, slice(None)) if self.model.force.driven else 0.0
-        return self.model.local_residual(step) - power
+        return self.grid.cell_means(self.model.local_residual(step) - power)
 
     def diagnostics(self) -> dict[str, float]:
         """One row of `diagnostics.csv`."""
@@ -229,8 +235,8 @@ class Simulation:
         """The case that these objects stand for. Initial data that is no formula is left to the first snapshot."""
         fields, parameters = self.equation.fields, self.equation.parameters
         start = {
-            name: {"file": "snapshots/000000000.h5"} if is_data(source) else source
-            for name, source in by_field({} if initial is None else initial, fields, "initial").items()
+            name: FIRST_SNAPSHOT if source is None or is_data(source) else source
+            for name, source in by_field(initial, fields, "initial").items()
         }
         case = {
             "parameters": {name: complex(value) for name, value in parameters.items()},

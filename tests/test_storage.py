@@ -50,7 +50,9 @@ def documented_sum(array):
 
 def test_checksum_is_the_documented_one(checkpoint):
     with h5py.File(checkpoint) as file:
-        attributes = {key: item.decode() if isinstance(item, bytes) else item.tolist() for key, item in file.attrs.items()}
+        attributes = {
+            key: item.decode() if isinstance(item, bytes) else item.tolist() for key, item in file.attrs.items()
+        }
         arrays = {name: file[name][...] for name in ("psi", "restart/edges", "x", "y")}
     stored = attributes.pop("checksum")
     sums = {name: [array.dtype.name, array.shape, documented_sum(array)] for name, array in arrays.items()}

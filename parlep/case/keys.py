@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 from parlep.case.text import MAX_DEPTH, Table, read_value
@@ -86,7 +87,7 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
         known = None if known is None else known.get(path[-1], known.get(NAMED))
     value = spelled(read_value(text, ".".join(path)), known, path)
     fields = table.get("equation", {}).get("fields")
-    for key, inner in zip(path, path[1:], strict=False):
+    for key, inner in pairwise(path):
         shared = table.get(key)
         if isinstance(fields, list) and inner in fields and shared is not None and _is_single(shared):
             table[key] = dict.fromkeys(map(str, fields), shared)  # the other fields keep the value they shared

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -19,14 +21,17 @@ from parlep.errors import InputError, log
 COMMANDS = {
     "run": ("run", "run a case"),
     "resume": ("resume", "continue a run from its newest checkpoint"),
+    "ground-state": ("ground_state", "minimise a case's energy at fixed charge"),
+    "submit": ("submit", "submit a case to Slurm, as a job that requeues itself until the run ends"),
+    "batch": ("batch", "in a Slurm batch script: run a case, and requeue the job until the run ends"),
     "check": ("check", "show the equation as understood, and the memory, disk and ranks it takes"),
     "info": ("info", "show a run's progress, drifts and checkpoints"),
     "plot": ("plot", "draw a run's fields and conservation errors, or animate them"),
     "examples": ("examples", "list the bundled cases, or print one"),
     "doctor": ("doctor", "show which MPI, PETSc, HDF5 and FFT are in use, and whether they match"),
 }
-# Every rank of a launcher takes part in these. The others are for rank 0 alone.
-_COLLECTIVE = ("run", "resume", "ground-state", "doctor")
+# Every rank of a launcher takes part in these, and in `doctor`, which starts MPI itself. The rest are for rank 0 alone.
+_COLLECTIVE = ("run", "resume", "ground-state")
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -35,11 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
     name = words[0] if words else ""
-    if name in ("run", "resume"):
-        # A queue's warning can come at any moment. It waits here until the run is ready to write a checkpoint.
-        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGUSR1, signal.SIGTERM))
-    for variable in _BLAS_THREADS:
-        os.environ.setdefault(variable, "1")
+    _prepare_process(name)
     _log_to_stderr()
     ranks = None
     try:
@@ -48,8 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         ranks = Ranks()
         if name in _COLLECTIVE:
-            ranks.join(tolerant=name == "doctor")
-        elif ranks.rank > 0:
+            ranks.join()
+        elif ranks.rank > 0 and name != "doctor":
             return 0
         status = args.main(args)
         sys.stdout.flush()
@@ -61,6 +62,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         return (ranks or Ranks()).fail(error)
     return status
+
+
+def _prepare_process(name: str) -> None:
+    if name in ("run", "resume"):
+        # A queue's warning can come at any moment. It waits here until the run is ready to write a checkpoint.
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGUSR1, signal.SIGTERM))
+    if name in (*_COLLECTIVE, "doctor"):
+        # Spares a lone process the daemon that Open MPI 4 would start for it. Under a launcher it has no effect.
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    for variable in _BLAS_THREADS:
+        os.environ.setdefault(variable, "1")
+    # The libraries make many lasting objects as they load. Searching those for garbage, then and again at exit, would
+    # take a third of a small run. A run searches as usual once it is set up.
+    if name in ("run", "resume", "check"):
+        gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 class _Parser(argparse.ArgumentParser):

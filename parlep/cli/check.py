@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from parlep.cli import options, report
 
@@ -31,7 +31,8 @@ def main(args: argparse.Namespace) -> int:
     ranks = count(args.ranks, "--ranks", 1, 10**9)
     case = load(args.case, args.overrides)
     grid, equation, method = case.grid(), case.equation(), case.method()
-    grid.rank_grid(ranks)
+    grid.rank_grid(ranks, equation.dtype.kind == "f")
+    _check_files(case)
     needs = memory_needs(grid, equation, method, case.solver(), ranks)
     steps = steps_to(case.end, case.step)
     report.show(
@@ -49,6 +50,22 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
+def _check_files(case: Case) -> None:
+    from parlep.case.case import naming
+    from parlep.storage import FileArray
+
+    inputs = [(source, name, f"initial.{name}") for name, source in case.start()[0].items()]
+    with naming(case.origin):
+        for source, name, key in [*inputs, *_potentials(case)]:
+            if isinstance(source, FileArray) and source.path.name:  # no name: it is in the run's checkpoints
+                source.check(case.grid(), name, key)
+
+
+def _potentials(case: Case) -> list[tuple[Any, str, str]]:
+    """The potentials that come from files, each with its field's name and its key."""
+    return list(getattr(case.equation(), "potential_data", {}).values())
+
+
 def _disk(case: Case, steps: int) -> str:
     import numpy as np
 
@@ -61,7 +78,7 @@ def _disk(case: Case, steps: int) -> str:
     snapshot = state + 16 * points * case.table.get("output", {}).get("local_energy", False)
     snapshots = occasions(output.snapshots) if output.snapshots else 0
     mesh = 4 * points * max(len(grid.shape), 2) if snapshots else 0
-    checkpoint = state
+    checkpoint = state * (1 + case.method().stages) + 8 * points * len(_potentials(case))
     rows = occasions(output.diagnostics or case.step)
     # A new checkpoint is whole before the oldest of the two goes.
     total = snapshots * snapshot + mesh + 3 * checkpoint + rows * _ROW_BYTES

@@ -52,6 +52,7 @@ def main(args: argparse.Namespace) -> int:
     resumes = args.resume and folder.on_root(unfinished.exists)
     stops = Stops(deadline, 16 * math.prod(case.grid().shape) * len(case.equation().fields))
     with stops.listening():
+        log.info(f"minimising the energy of {case.name}" + f" from {unfinished}" * resumes)
         try:
             found = _search(case, unfinished if resumes else None, args.threads, stops)
         except UnfinishedError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import shlex
 import time
@@ -21,7 +22,7 @@ STOPPED = 75
 
 def check_options(args: argparse.Namespace) -> None:
     """Refuse a bad option before the slow part of start-up."""
-    count(args.threads, "--threads", 1, 4096)
+    count(args.threads, "--threads", 1, 1024)
     choice(args.progress, "--progress", STYLES)
     if args.walltime is not None:
         duration(args.walltime, "--walltime")
@@ -32,11 +33,14 @@ def carry_out(case: Case, folder: RunFolder, checkpoint: Checkpoint | None, args
     if checkpoint is not None and (changed := case.physics_changes(loads(checkpoint.case, (), str(checkpoint.path)))):
         raise InputError(
             f"{', '.join(changed)}: a resumed run must keep its physics, and this differs from {checkpoint.path}; "
-            f'to go on with it, start a new run with psi = {{ file = "{checkpoint.path}" }} under [initial]'
+            "to go on with the change, start a run in another folder, with "
+            f'{case.equation().fields[0]} = {{ file = "{checkpoint.path}" }} under [initial]'
         )
     sim = case.simulation(threads=args.threads, checkpoint=checkpoint.path if checkpoint else None)
     if checkpoint is not None:
         restore(sim, folder, checkpoint)
+    gc.freeze()
+    gc.set_threshold(1000)
     ranks = f" on {folder.team.size} ranks" * (folder.team.size > 1)
     log.info(
         f"{'resuming' if checkpoint else 'running'} {folder.path}{ranks}: {'×'.join(map(str, sim.grid.shape))} points, "

@@ -9,7 +9,7 @@ import time
 import traceback
 from typing import Any
 
-from parlep.errors import InputError, ParlepError, log
+from parlep.errors import ParlepError, log
 from parlep.parallel import Team, launched
 
 # Seconds for which a failing rank waits to see whether all the others fail too.
@@ -23,14 +23,9 @@ class Ranks:
         self._comm: Any = None
         self._silence()
 
-    def join(self, *, tolerant: bool) -> None:
-        """Start MPI. If `tolerant`, one that does not start is left for the command to find and report."""
-        try:
-            team = Team()
-        except InputError:
-            if tolerant:
-                return
-            raise
+    def join(self) -> None:
+        """Start MPI."""
+        team = Team()
         self.rank, self.size = team.rank, team.size
         self._comm = team.comm.Dup() if team.size > 1 else None
         self._silence()

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 MOST_FIELDS = 16
 COORDINATES = ("x", "y", "z")
-_STORED_NAMES = ("energy_density", "local_energy_residual", "restart", "inputs", "case")
+_STORED_NAMES: tuple[str, ...] = ("energy_density", "local_energy_residual", "restart", "inputs", "case")
+_STORED_NAMES += ("normalize", "file", "dataset")  # keys that stand beside the fields in a case
 
 
 class Equation(ABC):
@@ -148,6 +149,9 @@ class Model(ABC):
     @abstractmethod
     def local_residual(self, step: Step) -> np.ndarray:
         """The rate of change of the energy density plus the divergence of its flux."""
+
+    def edge_values(self, state: np.ndarray, f: int) -> np.ndarray:
+        raise InputError("edge_values: only cells have edges; on a Fourier grid, use `gather`")
 
     def concerns(self, state: np.ndarray, time: float) -> dict[str, str]:
         """Warnings about the state, by kind."""

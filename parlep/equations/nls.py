@@ -9,9 +9,11 @@ import numpy as np
 import sympy
 
 from parlep.equations.base import COORDINATES, Equation, Model, check_coordinates, field_names, real_formula
+from parlep.equations.cells import walls
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters, symbol
 from parlep.space.base import Mesh
+from parlep.space.cells import Cells
 from parlep.space.fill import by_field, is_data
 from parlep.space.grid import Grid
 
@@ -79,6 +81,10 @@ class NLS(Equation):
     def drift_along(self, name: str, axis: int) -> float:
         return self.drift[name][axis] if any(self.drift[name]) else 0.0
 
+    def along_x(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each field's dispersion, and its drift along x."""
+        return np.array(list(self.dispersion.values())), np.array([self.drift_along(name, 0) for name in self.fields])
+
     def energy_formulas(self) -> dict[str, sympy.Expr]:
         """The pointwise terms of the energy density, by the key that they come from."""
         formulas: dict[str, sympy.Expr] = {}
@@ -97,6 +103,8 @@ class NLS(Equation):
                 )
         if self.rotation and len(grid.axes) < 2:
             raise InputError("equation.rotation: needs the axes x and y; add y to the grid or drop the rotation")
+        if isinstance(grid, Cells):
+            walls.of_nls(grid, *self.along_x())
 
     def describe(self) -> str:
         lines = []
@@ -124,9 +132,15 @@ class NLS(Equation):
         formulas = {*self.potential.values(), self.interaction}
         fixed = sum(bool(formula.free_symbols) for formula in set(self.potential.values()))
         driven = sum(formula.has(symbol("t")) for formula in formulas) * (2 * stages + 1)
+        if isinstance(grid, Cells):
+            return 8 * (fixed + driven) + grid.solve_bytes(2 * len(self.fields), stages)
         return 8 * (fixed + driven) + bool(self.rotation) * 16 * len(self.fields) * (2 * stages + 2)
 
     def discretize(self, grid: Mesh, stages: int, workers: Workers, fft: str) -> Model:
+        if isinstance(grid, Cells):
+            from parlep.equations.cells.models import CellNLS
+
+            return CellNLS(self, grid, stages)
         from parlep.equations.nls_fourier import FourierNLS
 
         assert isinstance(grid, Grid)

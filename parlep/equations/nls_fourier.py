@@ -107,13 +107,14 @@ class FourierNLS(NLSModel):
         return result
 
     def concerns(self, state: np.ndarray, time: float) -> dict[str, str]:
-        potential = evaluator(sum(list(self.coefficients.formulas.values())[:-1]))
+        terms = [evaluator(term) for term in self.force.terms]
         unit = dict.fromkeys(self.equation.densities.values(), 1.0)
-        return resolution.tail(self.transform, state, self.spectrum) | resolution.edge(
-            self.grid,
-            lambda slab: potential(self.coefficients.values(slab, time) | unit),
-            lambda slab: density(state[:, slab]).sum(axis=0),
-        )
+
+        def potentials(slab: slice) -> list[Any]:
+            values = self.coefficients.values(slab, time) | unit
+            return [term(values) for term in terms]
+
+        return resolution.tail(self.transform, state, self.spectrum) | resolution.edge(self.grid, state, potentials)
 
 
 class ModeSolve(LinearPart):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -44,8 +45,7 @@ def resolve_parameters(table: Mapping[str, Any] | None, reserved: Iterable[str] 
         check_name(name, f"parameters.{name!s:.64}", reserved)
         with refusing(source, f"parameters.{name}"):
             tokens = tokenize(source if isinstance(source, str) else "")
-        followed = zip(tokens, tokens[1:], strict=False)
-        uses[name] = [token.text for token, after in followed if token.text in table and after.text != "("]
+        uses[name] = [token.text for token, after in pairwise(tokens) if token.text in table and after.text != "("]
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:

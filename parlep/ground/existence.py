@@ -38,17 +38,24 @@ def require_well(land: Landscape) -> None:
 
 
 def require_held(land: Landscape) -> None:
-    """Refuse a state that rotation has driven to the box's edge, past any wells that the potential has."""
-    if not land.model.equation.rotation:
+    """Refuse a state that rotation has driven past any wells of the potential, as far as the grid lets it go.
+
+    That is to the box's edge, or to where the wavenumber Ω r / (2 dispersion) of turning with the frame is the grid's
+    highest.
+    """
+    grid, equation = land.grid, land.model.equation
+    if not equation.rotation:
         return
     effective = _potentials(land) - _centrifugal(land)
-    for name, n, potential in zip(land.model.equation.fields, density(land.psi), effective, strict=True):
-        peak = _lowest_point(land, -n)
-        for axis in (0, 1):
-            line = _line(land, potential, peak, axis)
-            # Downhill all the way from the peak of the density to an end of the axis.
-            if (np.diff(line[: peak[axis] + 1]) > 0).all() or (np.diff(line[peak[axis] :]) < 0).all():
-                raise _flung_out(land, name, land.grid.axes[axis])
+    for name, n, potential in zip(equation.fields, density(land.psi), effective, strict=True):
+        peak, lowest = _lowest_point(land, -n), _lowest_point(land, potential)
+        for axis, i in enumerate(peak[:2]):
+            slopes = np.diff(_line(land, potential, peak, axis))
+            is_sliding = (slopes[:i] > 0).all() or (slopes[i:] < 0).all()
+            wavenumber = abs(equation.rotation * grid.points[grid.axes[axis]][i]) / (2 * equation.dispersion[name])
+            is_at_limit = wavenumber > 0.8 * grid.wavenumbers(1 - axis).max()
+            if is_sliding or (is_at_limit and lowest[axis] in (0, grid.shape[axis] - 1)):
+                raise _flung_out(land, name, grid.axes[axis])
 
 
 def refuse_collapse(land: Landscape) -> None:

@@ -23,7 +23,7 @@ class History:
 
     @classmethod
     def starting(cls, row: Mapping[str, float], energy_scale: float, charge_columns: Iterable[str]) -> History:
-        charges = {name: float(row[name]) for name in charge_columns if name in row}
+        charges = {name: float(row[name]) for name in charge_columns}
         return cls(float(row["energy"] - row.get("work", 0.0)), float(energy_scale), charges)
 
     def add(self, row: Mapping[str, float]) -> None:

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from parlep.checks import choice, duration
 from parlep.errors import InputError, OutputError, ParlepError, SolveError
+from parlep.probes import column
 from parlep.running.history import History
 from parlep.running.progress import STYLES, Show, showing
 from parlep.running.recorder import Recorder
-from parlep.running.resuming import bookmark, case_text, enter
+from parlep.running.resuming import bookmark, case_text, enter, starts_from_snapshot
 from parlep.running.schedule import SLACK, Output, is_due, steps_to
 from parlep.running.stops import REASONS, Stops
 from parlep.running.summary import summarise
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 # Seconds between rank 0's looks at the outside world: the STOP file, the table on disk, the progress shown.
 _POLL_SECONDS = 0.2
-_STEPS_BETWEEN_RESOLUTION_CHECKS = 256
+_STEPS_BETWEEN_RESOLUTION_CHECKS = 32
 
 
 def run(
@@ -70,7 +71,11 @@ def run(
             recorder = Recorder(sim, folder, case_text(sim, float(until), schedule), checkpointed)
         last = _last_step(sim, float(until))
         show = stack.enter_context(showing(progress if team.rank == 0 else "none", sim.step_count, last))
-        return _Job(sim, schedule, stops, recorder, show).run(last)
+        summary = _Job(sim, schedule, stops, recorder, show).run(last)
+    # The command line says this in its own words. A script could mistake the state for the one that it asked for.
+    if summary["status"] == "stopped" and not isinstance(output, RunFolder):
+        team.warn(f"stopped by {summary['stop_reason']} at t = {sim.time:g}, before the end at t = {until:g}")
+    return summary
 
 
 def _last_step(sim: Simulation, until: float) -> int:
@@ -92,11 +97,11 @@ class _Job:
         self.team = sim.grid.team
         self.first_step = sim.step_count
         self.row = sim.diagnostics()
-        fields = sim.equation.fields
-        charges = ["charge"] if len(fields) == 1 else [f"charge_{field}" for field in fields]
+        charges = [column("charge", field, sim.equation) for field in sim.equation.densities]
         mark = bookmark(sim)
         mark.history = self.history = mark.history or History.starting(self.row, sim.energy_scale(), charges)
         self.seconds_rows = 0.0
+        self._seconds_compiling = sim.statistics()["seconds_compiling"]
         self._next_poll = 0.0
         self._next_checkpoint = time.monotonic() + schedule.checkpoint_seconds()
         self._wants_checkpoint = False
@@ -127,10 +132,15 @@ class _Job:
 
     def _start(self) -> None:
         self.sim.check_resolution()
-        if self.recorder is not None and self.recorder.checkpointed is None:
-            self._add_row(self.history)
-            if self.schedule.snapshots is not None:
-                self.recorder.snapshot()
+        if self.recorder is None or self.recorder.checkpointed is not None:
+            return
+        self._add_row(self.history)
+        from_snapshot = starts_from_snapshot(self.sim)
+        if self.schedule.snapshots is not None or from_snapshot:
+            self.recorder.snapshot(self._attributes())
+        # Killed before its first checkpoint, a run starts again from its case, which here could not give this state.
+        if self.sim.step_count or any(name.startswith("inputs/") for name in self.sim.model.stored_arrays()):
+            self._checkpoint()
 
     def _step_to(self, last: int) -> str:
         sim = self.sim
@@ -143,8 +153,15 @@ class _Job:
             sim.advance()
             self._write_due(before)
             now = time.monotonic()
-            self.stops.note_step(now, now - began)
+            self.stops.note_step(now, self._without_compiling(now - began))
         return "finished"
+
+    def _without_compiling(self, seconds: float) -> float:
+        """A kernel is compiled once, so that time says nothing of the next step's."""
+        if seconds < _POLL_SECONDS:
+            return seconds
+        before, self._seconds_compiling = self._seconds_compiling, self.sim.statistics()["seconds_compiling"]
+        return seconds - (self._seconds_compiling - before)
 
     def _agree(self, now: float) -> str:
         """Settle, in one exchange, all that only some ranks know. Returns the reason to stop, if there is one."""
@@ -180,27 +197,35 @@ class _Job:
         if snapshot or sim.step_count % _STEPS_BETWEEN_RESOLUTION_CHECKS == 0:
             sim.check_resolution()
         if snapshot and self.recorder is not None:
-            self.recorder.snapshot()
+            self.recorder.snapshot(self._attributes())
         if is_due(schedule.checkpoints, before, sim.time):
             self._checkpoint()
 
-    def _add_row(self, history: History) -> None:
-        began = time.monotonic()
+    def _current_row(self) -> dict[str, float]:
+        """Each step is measured at most once, for its row, its snapshot and its checkpoint alike."""
         if self.row["step"] != self.sim.step_count:
+            began = time.monotonic()
             self.row = self.sim.diagnostics()
-        history.add(self.row)
+            self.seconds_rows += time.monotonic() - began
+        return self.row
+
+    def _attributes(self) -> dict[str, float]:
+        row = self._current_row()
+        charge = float(sum(row[name] for name in self.history.charges))
+        return {"step": row["step"], "time": float(row["time"]), "energy": row["energy"], "charge": charge}
+
+    def _add_row(self, history: History) -> None:
+        row = self._current_row()
+        history.add(row)
         if self.recorder is not None:
-            self.recorder.add_row(self.row)
-        self.seconds_rows += time.monotonic() - began
+            self.recorder.add_row(row)
 
     def _checkpoint(self) -> None:
-        if self.recorder is None:
-            return
-        began = time.monotonic()
-        self.recorder.checkpoint(self.history)
-        now = time.monotonic()
-        self.stops.note_checkpoint(now - began)
-        self._next_checkpoint, self._wants_checkpoint = now + self.schedule.checkpoint_seconds(), False
+        if self.recorder is not None and self.recorder.checkpointed != self.sim.step_count:
+            began = time.monotonic()
+            self.recorder.checkpoint(self._attributes(), self.history)
+            self.stops.note_checkpoint(time.monotonic() - began)
+        self._next_checkpoint, self._wants_checkpoint = time.monotonic() + self.schedule.checkpoint_seconds(), False
 
     def _close(self) -> History:
         """Checkpoint the last step and give it a row. A row off the schedule is no part of what a resume takes over."""

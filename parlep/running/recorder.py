@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from parlep.running.history import History
 from parlep.running.resuming import bookmark
@@ -56,36 +56,29 @@ class Recorder:
         if self._table is not None:
             self._table.flush(durable=durable)
 
-    def snapshot(self) -> None:
+    def snapshot(self, attributes: Mapping[str, float]) -> None:
         sim, folder = self.sim, self.folder
         path = folder.snapshots / folder.name(sim.step_count)
         with self._timed():
             if not folder.on_root(folder.mesh.exists):
                 write_mesh(folder.mesh, sim.grid)
-            write_snapshot(path, sim.grid, sim.snapshot_arrays(), self._attributes())
+            write_snapshot(path, sim.grid, sim.snapshot_arrays(), attributes)
             folder.on_root(lambda: update_index(folder, sim.step_count - 1, path))
 
-    def checkpoint(self, history: History) -> None:
+    def checkpoint(self, attributes: Mapping[str, float], history: History) -> None:
         sim, folder = self.sim, self.folder
-        if self.checkpointed == sim.step_count:
-            return
         with self._timed():
             self.sync()
-            attributes = self._attributes()
             arrays, values = sim.restart_data()
-            attributes |= {"case": self.case, "restart": json.dumps(values), "history": json.dumps(asdict(history))}
+            texts = {"case": self.case, "restart": json.dumps(values), "history": json.dumps(asdict(history))}
             path = folder.checkpoints / folder.name(sim.step_count)
             mark = bookmark(sim)
-            mark.checksum = write_checkpoint(path, sim.grid, {**sim.state, **arrays}, attributes)
+            mark.checksum = write_checkpoint(path, sim.grid, {**sim.state, **arrays}, {**attributes, **texts})
             mark.folder, self.checkpointed = folder.path.resolve(), sim.step_count
             folder.prune()
 
     def sync(self) -> None:
         self.folder.on_root(lambda: self.flush(durable=True))
-
-    def _attributes(self) -> dict[str, Any]:
-        sim = self.sim
-        return {"step": sim.step_count, "time": float(sim.time), "energy": sim.energy(), "charge": float(sim.charge())}
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

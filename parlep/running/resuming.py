@@ -5,7 +5,6 @@ from __future__ import annotations
 import tomllib
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,10 +13,8 @@ import tomli_w
 from parlep.errors import InputError
 from parlep.running.history import History
 from parlep.running.schedule import Output
+from parlep.simulation import FIRST_SNAPSHOT, Simulation
 from parlep.storage import Checkpoint, RunFolder
-
-if TYPE_CHECKING:
-    from parlep.simulation import Simulation
 
 
 @dataclass
@@ -66,6 +63,11 @@ def enter(sim: Simulation, folder: RunFolder, *, resume: bool, overwrite: bool) 
         )
     restore(sim, folder, checkpoint)
     return checkpoint.step
+
+
+def starts_from_snapshot(sim: Simulation) -> bool:
+    """Whether the case leaves some initial data, given in Python, to the run's own first snapshot."""
+    return FIRST_SNAPSHOT in sim.case.get("initial", {}).values()
 
 
 def case_text(sim: Simulation, until: float, schedule: Output) -> str:

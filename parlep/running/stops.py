@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,6 +18,8 @@ _SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _SLOW_DISK = 100e6
 # Seconds that it takes to write the summary and to leave MPI.
 _EXIT_SECONDS = 0.5
+# Wrappers such as `timeout` repeat the terminal's Ctrl-C. Those that come within this many seconds count as one.
+_ECHO_SECONDS = 0.5
 
 
 class Stops:
@@ -28,6 +31,7 @@ class Stops:
         self._step_seconds = 0.0
         self._write_seconds = checkpoint_bytes / _SLOW_DISK
         self._write_timed = False
+        self._interrupted = math.inf
 
     def ask(self, reason: str) -> None:
         self.request = max(self.request, REASONS.index(reason))
@@ -58,6 +62,8 @@ class Stops:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _on_signal(self, number: int, _frame: Any) -> None:
-        if number == signal.SIGINT and REASONS[self.request] == "SIGINT":
-            raise KeyboardInterrupt  # the second Ctrl-C does not wait for the checkpoint
+        if number == signal.SIGINT:
+            self._interrupted = min(self._interrupted, time.monotonic())
+            if time.monotonic() > self._interrupted + _ECHO_SECONDS:
+                raise KeyboardInterrupt  # the second Ctrl-C does not wait for the checkpoint
         self.ask(signal.Signals(number).name)

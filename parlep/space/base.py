@@ -88,6 +88,10 @@ class Mesh(ABC):
         weights = self.weights
         return float(values.sum() * weights if isinstance(weights, float) else (values * weights[slab]).sum())
 
+    def cell_means(self, values: np.ndarray) -> np.ndarray:
+        """The mean over each point's cell, which is where the local energy law holds. By default that is the point."""
+        return values
+
     def integrate(self, block: np.ndarray) -> float:
         """The integral of a real field over the whole grid. Collective."""
         return float(self.team.sum(self.partial_integral(block)))

@@ -19,7 +19,7 @@ from parlep.storage.disk import cause
 from parlep.storage.snapshots import check_version, common_attributes, placement, write_snapshot
 
 if TYPE_CHECKING:
-    from parlep.space import Grid
+    from parlep.space.base import Mesh
 
 # What h5py and NumPy raise on a file that is not what it should be.
 READ_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, EOFError, OverflowError)
@@ -65,7 +65,7 @@ class Checkpoint:
             why = f"it lacks the attribute {error}" if isinstance(error, KeyError) else cause(error)
             raise DamagedError(f"{path} is damaged ({why})") from None
 
-    def read(self, grid: Grid, name: str, out: np.ndarray) -> None:
+    def read(self, grid: Mesh, name: str, out: np.ndarray) -> None:
         """Fill `out` with this rank's block of a stored array."""
         region, shape = placement(grid, out)
         try:
@@ -77,7 +77,7 @@ class Checkpoint:
             raise InputError(f"cannot resume from '{name}' in {self.path}: {cause(error)}") from None
 
 
-def write_checkpoint(path: Path, grid: Grid, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> str:
+def write_checkpoint(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> str:
     """Write as `write_snapshot` does, with a checksum, which is returned."""
     sums: Sums = {}
     for name, block in arrays.items():

@@ -21,7 +21,7 @@ from parlep.storage.blocks import Region, pieces, whole
 from parlep.storage.disk import partial, publish, sync, writing
 
 if TYPE_CHECKING:
-    from parlep.space import Grid
+    from parlep.space.base import Mesh
 
 FORMAT_VERSION = 1
 # The oldest layout of HDF5 in which the library's own records carry checksums.
@@ -39,14 +39,14 @@ def describe_libraries() -> tuple[str, bool]:
     return f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}", bool(h5py.get_config().mpi)
 
 
-def placement(grid: Grid, block: np.ndarray) -> tuple[Region, tuple[int, ...]]:
+def placement(grid: Mesh, block: np.ndarray) -> tuple[Region, tuple[int, ...]]:
     """Where a block lies, and in an array of which shape. One that is no part of the grid is a whole array."""
     if block.shape == tuple(grid.local_shape):
         return tuple(grid.local_slice), tuple(grid.shape)
     return whole(block.shape), block.shape
 
 
-def common_attributes(grid: Grid) -> dict[str, Any]:
+def common_attributes(grid: Mesh) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "bounds": np.array(grid.bounds, float), "fourier": int(grid.periodic)}
 
 
@@ -57,7 +57,7 @@ def check_version(file: h5py.File) -> None:
 
 
 def write_snapshot(
-    path: str | Path, grid: Grid, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]
+    path: str | Path, grid: Mesh, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]
 ) -> None:
     """Write each rank's blocks of the named arrays, with the grid's coordinates and the given attributes.
 
@@ -87,7 +87,7 @@ def write_snapshot(
         raise
 
 
-def _lay_out(path: Path, grid: Grid, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> None:
+def _lay_out(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -> None:
     shapes = {name: placement(grid, block)[1] for name, block in arrays.items()}
     path.parent.mkdir(parents=True, exist_ok=True)
     partial(path).unlink(missing_ok=True)
@@ -117,7 +117,7 @@ def _check_room(path: Path, size: int) -> None:
         file.truncate(size)
 
 
-def _fill(path: Path, grid: Grid, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
+def _fill(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
     with h5py.File(path, "r+", libver=_LAYOUT, **access) as file:
         datasets = {name: file[name] for name in arrays}
         for name, block in arrays.items():

@@ -18,7 +18,8 @@ from parlep.storage.disk import cause
 from parlep.storage.snapshots import check_version
 
 if TYPE_CHECKING:
-    from parlep.space import Grid
+    from parlep.space.base import Mesh
+    from parlep.space.grid import Grid
 
 
 class FileArray:
@@ -36,9 +37,14 @@ class FileArray:
     def __repr__(self) -> str:
         return f"FileArray({str(self.path)!r}, dataset={self.dataset!r})"
 
+    def check(self, grid: Mesh, name: str, key: str) -> None:
+        """Refuse a file that does not hold an array for this grid. Needs no MPI, and reads no values."""
+        with self._naming(key), self._opened(name) as array:
+            _checked_shape(array, grid)
+
     def read(self, grid: Grid, name: str, key: str) -> np.ndarray:
         """This rank's block, as float64 or complex128. Collective."""
-        try:
+        with self._naming(key):
             with grid.team.together(), self._opened(name) as array:
                 shape = _checked_shape(array, grid)
                 is_state = isinstance(array, h5py.Dataset) and array.parent.name == "/"
@@ -50,10 +56,15 @@ class FileArray:
                 _check_finite(block, stored)
             if from_checkpoint:
                 Checkpoint.open(self.path, grid.team)
+        return block if stored is grid else grid.interpolate(block, stored)
+
+    @contextmanager
+    def _naming(self, key: str) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             named = str(error).startswith(str(self.path))
             raise InputError(f"{key}: {error}" if named else f"{key}: {self.path}: {error}") from None
-        return block if stored is grid else grid.interpolate(block, stored)
 
     @contextmanager
     def _opened(self, name: str) -> Iterator[Any]:
@@ -97,7 +108,7 @@ def _is_ours(file: h5py.File) -> bool:
     return {"format_version", "bounds", "fourier"} <= set(file.attrs)
 
 
-def _checked_shape(array: Any, grid: Grid) -> tuple[int, ...]:
+def _checked_shape(array: Any, grid: Mesh) -> tuple[int, ...]:
     """The array's shape, if it is the grid's own or one that can be interpolated."""
     shape, wanted = tuple(array.shape or ()), tuple(grid.shape)
     if isinstance(array, h5py.Dataset) and _is_ours(array.file) and len(shape) == len(wanted):
@@ -132,7 +143,7 @@ def _converted(array: Any, region: tuple[slice, ...]) -> np.ndarray:
     return block
 
 
-def _check_finite(block: np.ndarray, grid: Grid) -> None:
+def _check_finite(block: np.ndarray, grid: Mesh) -> None:
     for inner, outer in pieces(tuple(grid.local_slice)):
         finite = np.isfinite(block[inner])
         if not finite.all():

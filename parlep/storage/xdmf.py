@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import quoteattr
@@ -15,12 +16,13 @@ from xml.sax.saxutils import quoteattr
 import h5py
 import numpy as np
 
+from parlep.storage.checkpoints import READ_ERRORS
 from parlep.storage.disk import last_line
 from parlep.storage.folder import Layout
 from parlep.storage.snapshots import write_snapshot
 
 if TYPE_CHECKING:
-    from parlep.space import Grid
+    from parlep.space.base import Mesh
 
 _HEAD = '<?xml version="1.0"?>\n<Xdmf Version="2.0"><Domain><Grid GridType="Collection" CollectionType="Temporal">\n'
 _FOOT = "</Grid></Domain></Xdmf>\n"
@@ -29,7 +31,7 @@ _DENSITY = "($0 * $0) + ($1 * $1)"
 _PHASE = f"2 * atan(($1 + (1.0e-30 * sqrt({_DENSITY}))) / ((sqrt({_DENSITY}) + $0) + 1.0e-300))"
 
 
-def write_mesh(path: Path, grid: Grid) -> None:
+def write_mesh(path: Path, grid: Mesh) -> None:
     """The coordinates of every point, in single precision. Collective."""
     axes = {"y": np.zeros(1), **grid.coordinates}
     points = {f"points/{axis}": np.broadcast_to(np.float32(axes[axis]), grid.local_shape) for axis in sorted(axes)}
@@ -43,7 +45,10 @@ def update_index(folder: Layout, newest: int, added: Path | None = None) -> None
         os.truncate(folder.index, end)
         lines = [_entry(folder, added)] if added else []
     else:
-        lines = [_HEAD, *(_entry(folder, path) for path in folder.numbered(folder.snapshots).values())]
+        lines = [_HEAD]
+        for path in folder.numbered(folder.snapshots).values():
+            with suppress(*READ_ERRORS):  # an old snapshot that has been damaged must not end the run
+                lines.append(_entry(folder, path))
     with folder.index.open("a" if end else "w", encoding="utf-8") as file:
         file.write("".join([*lines, _FOOT]))
 

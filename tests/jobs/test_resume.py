@@ -62,7 +62,9 @@ def test_every_kind_of_stop_leaves_no_trace(tmp_path, case, ranks):
     # Under mpirun only SIGUSR1 is passed on, so other signals go to one rank, and the ranks must agree.
     stops = {
         "SIGUSR1": lambda job: job.send_signal(signal.SIGUSR1),
-        "SIGTERM": lambda job: [psutil.Process(job.pid), *psutil.Process(job.pid).children() * (ranks > 1)][-1].terminate(),
+        "SIGTERM": lambda job: [psutil.Process(job.pid), *psutil.Process(job.pid).children() * (ranks > 1)][
+            -1
+        ].terminate(),
         "SIGINT": lambda job: job.send_signal(signal.SIGINT),
         "stop-file": lambda job: (folder / "STOP").touch(),
     }

@@ -1,0 +1,62 @@
+"""From samples of a smooth function at the nodes to the values that the scheme itself would hold there.
+
+Those are the Gauss method's stage values, Σ_m Δx^m (a^m 1) f⁽ᵐ⁾(x_n). They differ from the samples at order r + 1, and
+a start from the samples would lose the order 2r at the edges. The derivatives come from a fit to three cells.
+"""
+
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from parlep.space.cells import Cells
+
+WINDOW = 3  # cells in a fit
+LAYER = 4  # cells over which a value at a wall is taken out
+
+
+class Sampling:
+    """Needs at least WINDOW cells."""
+
+    def __init__(self, grid: Cells) -> None:
+        self._grid, r, c = grid, grid.nodes, grid.places
+        degree = min(3 * r - 2, r + 5)
+        lefts, unit = np.arange(WINDOW) * 2 / WINDOW - 1, 2 / WINDOW
+        samples = legendre.legvander(lefts[:, None] + unit * c, degree)
+        self._shifts = np.zeros_like(samples)  # stage values less samples, by cell, node and Legendre polynomial
+        a = np.linalg.inv(grid.differences)
+        for m in range(r + 1, degree + 1):
+            derivatives = legendre.legval(lefts, legendre.legder(np.eye(degree + 1), m, unit)).T
+            self._shifts += (np.linalg.matrix_power(a, m).sum(axis=1) - c**m / factorial(m))[:, None] * derivatives[
+                :, None
+            ]
+        self._bases = [each.reshape(WINDOW * r, -1) for each in (samples, samples + self._shifts)]
+        self._first = np.clip(np.arange(grid.cells) - 1, 0, grid.cells - WINDOW)
+
+    def _fit(self, values: np.ndarray, stages: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """For the window around each cell, the Legendre coefficients and the 2-norm of the misfit."""
+        basis = self._bases[stages]
+        windows = self._grid.by_cell(values)[self._first[:, None] + np.arange(WINDOW)].reshape(len(self._first), -1)
+        coefficients = windows @ np.linalg.pinv(basis).T
+        return coefficients, np.linalg.norm(windows - coefficients @ basis.T, axis=1)
+
+    def to_stages(self, values: np.ndarray) -> None:
+        """In place. Values that fit much better as stage values, as those of a snapshot do, stay as they are."""
+        coefficients, misfit = self._fit(values)
+        if misfit.sum() < 2 * self._fit(values, stages=True)[1].sum():
+            shifts = self._shifts[np.arange(len(self._first)) - self._first]
+            values += np.einsum("njd,nd->nj", shifts, coefficients).ravel()
+
+    def clear_wall(self, values: np.ndarray, side: str) -> float:
+        """Take out the value at a wall in a thin layer, and return its size; nothing if the fit cannot tell it from 0.
+
+        Left in, it would spread over all cells as a sawtooth.
+        """
+        grid, end = self._grid, -(side == "right")
+        coefficients, misfit = (each[end] for each in self._fit(values))
+        value = legendre.legval(1 if end else -1, coefficients)
+        if abs(value) <= 10 * misfit:
+            return 0.0
+        distance = abs(grid.points["x"] - grid.edges[end])
+        values -= value * np.exp(-((distance / (min(LAYER, grid.cells / 8) * grid.width)) ** 2))
+        return float(abs(value))

@@ -1,0 +1,70 @@
+"""Small dense matrices, alone or in stacks, handled so that the units of their rows and columns do not matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+RANK_TOLERANCE = 1e-12
+
+
+def inverse_root(sizes: np.ndarray) -> np.ndarray:
+    """Powers of two near 1/√sizes, and 1 for a size of zero. Scaling by them is exact."""
+    return np.ldexp(1.0, -(np.frexp(sizes)[1] // 2))
+
+
+def balanced(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(r·matrices·c, r, c), with a column r and a row c of scales that bring each line's largest entry near 1."""
+    sizes = abs(matrices)
+    rows, columns = np.ones((*sizes.shape[:-1], 1)), np.ones((*sizes.shape[:-2], 1, sizes.shape[-1]))
+    for _ in range(8):
+        r, c = (inverse_root(sizes.max(axis, keepdims=True, initial=0)) for axis in (-1, -2))
+        if (r == 1).all() and (c == 1).all():
+            break
+        rows, columns, sizes = rows * r, columns * c, r * sizes * c
+    return rows * matrices * columns, rows, columns
+
+
+def rank(matrices: np.ndarray) -> np.ndarray:
+    return (np.linalg.svd(balanced(matrices)[0], compute_uv=False) > RANK_TOLERANCE).sum(axis=-1)
+
+
+def pseudo_inverse(matrices: np.ndarray) -> np.ndarray:
+    """Gives the least solutions of least squares, in balanced units."""
+    scaled, rows, columns = balanced(matrices)
+    return columns.mT * np.linalg.pinv(scaled, RANK_TOLERANCE) * rows.mT
+
+
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a @ b, with zero where it cancels to round-off: balancing would blow that up."""
+    result = a @ b
+    return np.where(abs(result) > 1e-13 * (abs(a) @ abs(b)), result, 0)
+
+
+def spaces(skew: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal columns for the range and for the kernel of a skew matrix: unit vectors, as far as they can be."""
+    used, identity = skew.any(axis=0), np.eye(len(skew))
+    block = skew[np.ix_(used, used)]
+    count = int(rank(block)) if used.any() else 0
+    basis = identity[:, used] if count == len(block) else identity[:, used] @ np.linalg.svd(block)[0]
+    basis = np.where(abs(basis) > 1e-14, basis, 0)
+    return basis[:, :count], np.hstack([basis[:, count:], identity[:, ~used]])
+
+
+class StageBasis(NamedTuple):
+    """Takes the stage equations (G ⊗ M/h + X ⊗ B) c = r apart into one solve for each stage.
+
+    With the Schur form X⁻¹G/h = Q T Qᴴ and y = Qᴴc they read (T_jj M + B) y_j = (F r)_j - M Σ_{l>j} T_jl y_l, where
+    F = Qᴴ X⁻¹. Q is unitary at any order, whereas the eigenvectors of X lose a digit with every two stages.
+    """
+
+    F: np.ndarray
+    T: np.ndarray
+    Q: np.ndarray
+
+    @classmethod
+    def of(cls, X: np.ndarray, G: np.ndarray | None, h: float) -> "StageBasis":
+        from scipy.linalg import schur
+
+        inverse = np.linalg.inv(X)
+        T, Q = schur(inverse if G is None else inverse @ G, output="complex")
+        return cls(*(np.ascontiguousarray(each) for each in (Q.conj().T @ inverse, T / h, Q)))

@@ -1,0 +1,89 @@
+"""The pointwise half of a general system, which is the same on any grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from parlep.equations.base import Model
+from parlep.equations.coefficients import TIME, Coefficients
+from parlep.equations.systems.pencil import Pencil
+from parlep.equations.systems.statement import MultiSymplectic
+from parlep.expressions import evaluator
+from parlep.expressions.algebra import constant
+from parlep.kernels.stages import Force
+from parlep.space.base import Mesh
+
+
+class SystemModel(Model):
+    """Splits ∇S = A z + N. The constant A joins the linear part, which is solved exactly, so constraints do too."""
+
+    def __init__(self, equation: MultiSymplectic, grid: Mesh) -> None:
+        self.equation, self.grid = equation, grid
+        z = equation.variables
+        self.coefficients = Coefficients(grid, {"equation.S": equation.S}, z)
+        (S,) = self.coefficients.formulas.values()
+        gradient = [S.diff(each) for each in z]
+        hessian = [[term.diff(each) for each in z] for term in gradient]
+        A = np.array(
+            [[self._typical(entry) if g >= f else 0.0 for g, entry in enumerate(row)] for f, row in enumerate(hessian)]
+        )
+        A += np.triu(A, 1).T
+        terms = tuple(
+            term - sum(constant(a) * each for a, each in zip(row, z, strict=True))
+            for term, row in zip(gradient, A, strict=True)
+        )
+        self.force = Force(False, z, terms, self.coefficients.fixed_symbols, tuple(self.coefficients.driven))
+        pinnable = sorted((f for f in range(len(z)) if hessian[f][f].is_number), key=lambda f: S.has(z[f]))
+        self.pencil = Pencil(equation.fields, equation.M, np.array(equation.derivatives[: len(grid.axes)]), A, pinnable)
+        self._S = evaluator(S)
+
+    def _typical(self, entry: sympy.Expr) -> float:
+        """An entry of the Hessian at z = 0, or at 1 if it is singular at 0: the middle of its range over the grid."""
+        if entry.is_number:
+            return float(entry)
+        evaluate, grid = evaluator(entry), self.grid
+        for z in (0.0, 1.0):
+            point = dict.fromkeys(self.equation.fields, np.float64(z))
+            parts = (evaluate(self.coefficients.values(slab, 0.0) | point) for slab in grid.slabs)
+            high, low = grid.team.max(np.max([(np.max(part), -np.min(part)) for part in parts], axis=0))
+            if np.isfinite([high, low]).all():
+                return float(high - low) / 2
+        return 0.0
+
+    def values(self, state: np.ndarray, slab: slice, time: float) -> dict[str, Any]:
+        """The fields and coefficients on one slab, by name."""
+        return self.coefficients.values(slab, time) | dict(zip(self.equation.fields, state[:, slab], strict=True))
+
+    def pointwise_integral(self, state: np.ndarray, time: float) -> float:
+        """This rank's share of ∫ S."""
+        grid = self.grid
+        return float(
+            np.sum([grid.partial_integral(self._S(self.values(state, slab, time)), slab) for slab in grid.slabs])
+        )
+
+    def pointwise_density(self, state: np.ndarray, time: float) -> np.ndarray:
+        return np.zeros(self.grid.local_shape) + self._S(self.values(state, slice(None), time))
+
+    def forcing(self, state: np.ndarray, time: float, rates: np.ndarray | None = None) -> np.ndarray:
+        """N; or, given the fields' rates of change, its own."""
+        terms: Sequence[sympy.Expr] = self.force.terms
+        steps = [sympy.Symbol(f"@rate{f}") for f in range(len(terms))]
+        if rates is not None:
+            changes = dict(zip(self.force.variables, steps, strict=True))
+            changes |= {name: part.diff(TIME) for name, part in self.coefficients.driven.items()}
+            terms = [sum(term.diff(name) * change for name, change in changes.items()) for term in terms]
+        result, evaluators = np.empty_like(state), [evaluator(term) for term in terms]
+        for slab in self.grid.slabs:
+            values = self.values(state, slab, time)
+            values.update(zip(map(str, steps), () if rates is None else rates[:, slab], strict=False))
+            for row, evaluate in zip(result, evaluators, strict=True):
+                row[slab] = evaluate(values)
+        return result
+
+    def given_mask(self, given: Sequence[str]) -> np.ndarray:
+        """Which fields a start gives; refuses if the others do not follow from them."""
+        mask = np.array([name in given for name in self.equation.fields])
+        self.pencil.check_given(mask)
+        return mask

@@ -1,0 +1,60 @@
+"""The paper's shorter experiments at full length, and the start of the longer ones. scripts/reproduce runs them all."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from parlep.case import load
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
+
+from paper.experiments import INITIAL_ENERGY, RUNS, drift
+from paper.measure import carry_out
+
+BY_NAME = {run.name: run for run in RUNS}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "one-soliton-ET4-0.8",
+        "three-solitons-ET4-0.2",
+        "three-solitons-ET4GL6-0.2",
+        "three-solitons-ST4-0.2",
+        "attractive-ET2-0.05",
+        "attractive-ST2-0.05",
+    ],
+)
+def test_a_run_gives_the_expected_values(tmp_path, name):
+    run = BY_NAME[name]
+    assert run.misses(carry_out(run, tmp_path).values) == []
+
+
+@pytest.mark.parametrize("name", INITIAL_ENERGY)
+def test_a_bundled_case_is_the_papers_energy_preserving_run_at_its_smallest_step(name):
+    run = min((run for run in RUNS if run.case == name), key=lambda run: run.step)
+    bundled, chosen = load(name), load(name, run.overrides)
+    assert run.scheme in ("ET2", "ET4")
+    assert bundled.table["time"] == chosen.table["time"]
+    assert bundled.simulation().energy() == pytest.approx(INITIAL_ENERGY[name], abs=1e-10)
+
+
+def test_the_quintic_solution_needs_the_mended_potential():
+    printed = "equation.potential=A^4*(4*A^4*(x^2 + y^2) - exp(-A^4*(x^2 + y^2)))"
+    rates = []
+    for overrides in ([], [printed]):
+        sim = load("quintic", ["time.step=1e-5", *overrides]).simulation()
+        sim.advance()
+        rates.append(sim.diagnostics()["error_max"] / sim.step)
+    assert rates[0] < 1e-6
+    assert rates[1] == pytest.approx(42, abs=0.5)
+
+
+@pytest.mark.parametrize("energy", [0.9e-3, 2.3e-3, float("nan")])
+def test_a_value_outside_its_range_is_a_miss(energy):
+    run = replace(BY_NAME["attractive-ST2-0.08"], energy=drift(1.5e-3))
+    values = {"initial energy": INITIAL_ENERGY["attractive"], "charge": 0.0}
+    assert run.misses(values | {"energy": 1.1e-3}) == []
+    assert [miss.split()[0] for miss in run.misses(values | {"energy": energy})] == ["energy"]

@@ -165,7 +165,7 @@ def test_a_job_that_is_killed_at_its_limit_goes_on_from_its_last_checkpoint(over
 @pytest.mark.parametrize(("kind", "shape"), [("strong", [128, 128]), ("weak", [256, 128])])
 def test_a_scaling_job_leaves_a_record_for_each_number_of_ranks(slurm, tmp_path, kind, shape):
     small = {"POINTS": "128", "STEPS": "2"}
-    job = slurm.sbatch("--ntasks=2", SCRIPTS / f"{kind}-scaling.sbatch", cwd=tmp_path, env=small)
+    job = slurm.sbatch("--ntasks=2", SCRIPTS / "scaling.sbatch", kind, cwd=tmp_path, env=small)
     assert job.end() == ("COMPLETED", 0), job.log
     records = [json.loads(path.read_text()) for path in sorted(tmp_path.glob(f"{kind}-scaling-{job.id}/*"))]
     found = [(record["shape"], record["run"]["ranks"], record["run"]["step"]) for record in records]

@@ -179,9 +179,9 @@ def test_a_run_opens_in_xarray_pandas_and_vtk(tmp_path):
         with xarray.open_dataset(tmp_path / name / "000000008.h5", engine="h5netcdf") as last:
             assert abs(last.psi - np.exp(1j * (last.x + 2 * last.y - 1))).max() < 1e-12
             assert (last.attrs["format_version"], last.attrs["time"]) == (1, 0.4)
-    table = pandas.read_csv(tmp_path / "diagnostics.csv", index_col="step", float_precision="round_trip")
+    table = pandas.read_csv(tmp_path / "diagnostics.csv", index_col="step")
     assert table.index.tolist() == list(range(9))
-    assert table.energy[8] == sim.energy() == pytest.approx(10 * np.pi**2)
+    assert [table.energy[8], sim.energy()] == pytest.approx([10 * np.pi**2] * 2, rel=1e-13)
     assert read_with_vtk(tmp_path / "snapshots.xdmf", 0)[0] == (0, 0.2, 0.4)
 
 

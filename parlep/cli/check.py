@@ -32,7 +32,7 @@ def main(args: argparse.Namespace) -> int:
     case = load(args.case, args.overrides)
     grid, equation, method = case.grid(), case.equation(), case.method()
     grid.rank_grid(ranks, equation.dtype.kind == "f")
-    _check_files(case)
+    check_files(case)
     needs = memory_needs(grid, equation, method, case.solver(), ranks)
     steps = steps_to(case.end, case.step)
     report.show(
@@ -50,7 +50,8 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _check_files(case: Case) -> None:
+def check_files(case: Case) -> None:
+    """Refuse a case whose files are missing, or hold no array for its grid."""
     from parlep.case.case import naming
     from parlep.storage import FileArray
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parlep.checks import count, duration
-from parlep.cli import batch, options
+from parlep.cli import batch, check, options
 from parlep.errors import InputError, log
 from parlep.slurm.queue import sbatch
 from parlep.slurm.script import SCRIPT_NAME, Request, batch_script
@@ -51,6 +51,8 @@ def main(args: argparse.Namespace) -> int:
     batch_options = [f"--launcher={args.launcher}", f"--max-requeues={args.max_requeues}"]
     script = batch_script(case.text, path, request, batch_options)
     continued = _check_folder(folder, case)
+    if not folder.numbered(folder.checkpoints):  # which hold all that a run has read
+        check.check_files(case)
     if args.dry_run:
         sys.stdout.buffer.write(os.fsencode(script))
         return 0

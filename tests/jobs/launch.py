@@ -113,6 +113,11 @@ def checkpoints(folder):
     return sorted(folder.glob("checkpoints/*.h5"))
 
 
+def newest_checkpoint(folder):
+    """Its step, or 0 if there is none."""
+    return max((int(path.stem) for path in checkpoints(folder)), default=0)
+
+
 def field(path, name="psi"):
     """An array of an HDF5 file, or of the newest checkpoint in a run's folder."""
     with h5py.File(checkpoints(path)[-1] if path.is_dir() else path) as file:

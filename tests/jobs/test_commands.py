@@ -12,7 +12,19 @@ from importlib.metadata import version
 
 import h5py
 import pytest
-from launch import ROOT, checkpoints, command, error_line, finish, parlep, rows, sets, started, status_of
+from launch import (
+    ROOT,
+    checkpoints,
+    command,
+    error_line,
+    finish,
+    newest_checkpoint,
+    parlep,
+    rows,
+    sets,
+    started,
+    status_of,
+)
 
 SUMMARY = """status stop_reason step time energy_drift charge_drift iterations_per_step seconds_setup seconds_stepping
     seconds_output seconds_transforms ranks threads transform solver hdf5"""
@@ -119,4 +131,4 @@ def test_the_run_script_gives_a_log_plain_lines_and_stops_cleanly(tmp_path, case
         job.send_signal(signal.SIGINT)
         finish(job, 75)
     assert status_of(tmp_path)["ranks"] == 2
-    assert int(checkpoints(tmp_path)[-1].stem) == rows(tmp_path)[-1]["step"]
+    assert newest_checkpoint(tmp_path) == rows(tmp_path)[-1]["step"]

@@ -18,6 +18,7 @@ from launch import (
     field,
     finish,
     kill,
+    newest_checkpoint,
     parlep,
     rows,
     sets,
@@ -59,19 +60,21 @@ def small_disk(tmp_path):
         yield disk, "import resource; from mpi4py import MPI; resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))"
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_a_full_disk(tmp_path, case, small_disk, ranks):
+@pytest.mark.parametrize(("ranks", "foreseen"), [(1, True), (1, False), (2, False)])
+def test_a_full_disk(tmp_path, case, small_disk, ranks, foreseen):
     disk, limit = small_disk
+    # Under a quota the disk seems to have room, and it is HDF5's own write that fails.
+    blind = "" if foreseen else "import shutil; roomy = shutil.disk_usage('/'); shutil.disk_usage = lambda _: roomy"
     folder, output = disk / "run", sets("output.snapshots=0.01", "output.checkpoints=0.02")
     parlep("run", case, "-o", folder, *output, *sets("time.end=0.02"), ranks=ranks)
-    message = fails(after_python(limit, "resume", folder, *sets("time.end=0.4"), ranks=ranks), 4)
+    message = fails(after_python(f"{limit}\n{blind}", "resume", folder, *sets("time.end=0.4"), ranks=ranks), 4)
     assert "cannot write" in message
     assert ("File too large" if limit else "No space left on device") in message
     assert status_of(folder)["status"] == "failed"
     assert message.endswith(status_of(folder)["message"])
     assert not list(folder.rglob("*.partial"))
     parlep("resume", shutil.copytree(folder, tmp_path / "roomy"), ranks=ranks)
-    assert status_of(tmp_path / "roomy")["first_step"] == int(checkpoints(folder)[-1].stem) >= 2
+    assert status_of(tmp_path / "roomy")["first_step"] == newest_checkpoint(folder) >= 2
     parlep("run", case, "-o", tmp_path / "unbroken", *output, *sets("time.end=0.4"), ranks=ranks)
     assert_same_run(tmp_path / "roomy", tmp_path / "unbroken")
 
@@ -99,7 +102,7 @@ def test_the_last_good_state_is_checkpointed(tmp_path, case):
     drive = sets("equation.potential=(x^2 + y^2)/2 * exp(100*t)", "solver.kind=fixed-point", "time.end=1")
     error_line(parlep("run", case, "-o", tmp_path, *drive, status=3))
     step = status_of(tmp_path)["step"]
-    assert 0 < step == rows(tmp_path)[-1]["step"] == int(checkpoints(tmp_path)[-1].stem)
+    assert 0 < step == rows(tmp_path)[-1]["step"] == newest_checkpoint(tmp_path)
     charge = (abs(field(tmp_path)) ** 2).sum() * (14 / 33) * (16 / 50)
     assert charge == pytest.approx(rows(tmp_path)[-1]["charge"], rel=1e-12)
 
@@ -149,6 +152,17 @@ def test_the_wrong_launcher(tmp_path, case):
     assert "wrong launcher" in fails(in_each_rank(command("run", case, "-o", tmp_path, ranks=2), *cut_off), 2)
     without = "import sys; sys.modules['mpi4py'] = None"
     assert "mpi4py is not installed" in fails(after_python(without, "run", case, "-o", tmp_path, ranks=2), 2)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [("PETSc.ScalarType = complex", "complex scalars"), ("PETSc.COMM_WORLD = PETSc.COMM_SELF", "without MPI")],
+)
+def test_an_unfit_petsc(tmp_path, case, build, cause):
+    # Another build takes ten minutes, so the real one is made to describe itself as that one would.
+    unfit = f"from mpi4py import MPI; from petsc4py import PETSc; {build}"
+    assert cause in fails(after_python(unfit, "run", case, "-o", tmp_path, ranks=2), 2)
     assert not list(tmp_path.iterdir())
 
 

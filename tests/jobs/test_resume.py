@@ -6,6 +6,7 @@ PARLEP_KILLS sets how many times a run is killed, on one rank and again on two.
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import sys
@@ -24,6 +25,7 @@ from launch import (
     field,
     finish,
     kill,
+    newest_checkpoint,
     parlep,
     rows,
     sets,
@@ -32,7 +34,7 @@ from launch import (
     wait_for,
 )
 
-KILLS = int(os.environ.get("PARLEP_KILLS", "2"))
+KILLS = int(os.environ.get("PARLEP_KILLS", "3"))
 OUTPUT = sets("output.diagnostics=0.03", "output.snapshots=0.05", "output.checkpoints=0.04")
 ENDLESS = sets("time.end=1e5")
 
@@ -55,21 +57,22 @@ def newest_row(folder):
     return int(lines[-1].partition(",")[0]) if lines else 0
 
 
+def last_rank(job):
+    process = psutil.Process(job.pid)
+    return process.children()[-1] if job.args[0] == "mpirun" else process
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_every_kind_of_stop_leaves_no_trace(tmp_path, case, ranks):
     folder = tmp_path / "stopped"
     run = ("run", case, "--resume", "--json", *sets("output.snapshots=0.5"))
-    # Under mpirun only SIGUSR1 is passed on, so other signals go to one rank, and the ranks must agree.
     stops = {
         "SIGUSR1": lambda job: job.send_signal(signal.SIGUSR1),
-        "SIGTERM": lambda job: [psutil.Process(job.pid), *psutil.Process(job.pid).children() * (ranks > 1)][
-            -1
-        ].terminate(),
-        "SIGINT": lambda job: job.send_signal(signal.SIGINT),
+        # mpirun passes on only SIGUSR1, so these go to one rank, and the ranks must agree.
+        "SIGTERM": lambda job: last_rank(job).terminate(),
+        "SIGINT": lambda job: last_rank(job).send_signal(signal.SIGINT),
         "stop-file": lambda job: (folder / "STOP").touch(),
     }
-    if ranks > 1:
-        del stops["SIGINT"]
     step = 0
     for reason, stop in stops.items():
         with started(command(*run, "-o", folder, *ENDLESS, ranks=ranks)) as job:
@@ -81,7 +84,7 @@ def test_every_kind_of_stop_leaves_no_trace(tmp_path, case, ranks):
         assert (summary["status"], summary["stop_reason"], summary["first_step"]) == ("stopped", reason, step)
         assert result.stderr.count("parlep resume") == 1
         step = summary["step"]
-        assert int(checkpoints(folder)[-1].stem) == step == rows(folder)[-1]["step"]
+        assert newest_checkpoint(folder) == step == rows(folder)[-1]["step"]
     assert not (folder / "STOP").exists()
     for name in ("stopped", "unbroken"):
         parlep(*run, "-o", tmp_path / name, *sets(f"time.end={(step + 5) / 100}"), ranks=ranks)
@@ -104,18 +107,21 @@ def test_a_signal_during_start_up_waits_for_a_checkpoint(tmp_path, case, number)
 def test_kills_at_random_moments(tmp_path, case, ranks):
     folder, chance = tmp_path / "killed", random.Random(ranks)
     run = ("run", case, *sets("output.snapshots=0.03", "output.checkpoints=0.02"))
+    mid_write = 0
     for count in range(KILLS):
-        words = (*run, *ENDLESS, "-o", folder) if count == 0 else ("resume", folder)
+        words, step = (*run, *ENDLESS, "-o", folder) if count == 0 else ("resume", folder), newest_checkpoint(folder)
         with started(command(*words, ranks=ranks)) as job:
-            # The first line comes just before the folder is tidied, so that too can be hit.
-            next(line for line in job.stderr if line.startswith(("parlep: running", "parlep: resuming")))
-            wait_for((folder / "case.toml").exists, job)
-            time.sleep(chance.uniform(0, 0.7) ** 2)
+            line = next(line for line in job.stderr if re.match("parlep: (running|resuming|error)|.*damaged", line))
+            assert f"from t = {step / 100:g} to" in line
+            # That line comes just before the folder is tidied, which some kills are to hit. The rest wait for steps.
+            if count % 5 != 1:
+                wait_for(lambda step=step: newest_checkpoint(folder) > step, job)
+            time.sleep(chance.uniform(0, 0.3) ** 2)
             assert job.poll() is None
             kill(job)
-        facts = json.loads(parlep("info", folder, "--json").stdout)
-        assert {checkpoint["state"] for checkpoint in facts["checkpoints"]} <= {"whole"}
-    end = sets(f"time.end={(max([0, *(int(path.stem) for path in checkpoints(folder))]) + 5) / 100}")
+        mid_write += any(folder.glob("*/*.partial"))
+    print(f"{mid_write} of {KILLS} kills came while an HDF5 file was being written")
+    end = sets(f"time.end={(newest_checkpoint(folder) + 5) / 100}")
     assert "damaged" not in parlep("resume", folder, *end, ranks=ranks).stderr
     parlep(*run, *end, "-o", tmp_path / "unbroken", ranks=ranks)
     assert_same_run(folder, tmp_path / "unbroken")

@@ -26,6 +26,7 @@ def submit(case, tmp_path):
         (("--", "--array=1-3"), "one case in one folder"),
         (("--ntasks", 34), "too many ranks"),
         (sets("time.order=3"), "time.order"),
+        (sets("initial.psi=absent.h5"), "absent.h5: cannot be read"),
         ((), "cannot start sbatch"),
     ],
 )

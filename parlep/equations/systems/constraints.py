@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,25 @@ if TYPE_CHECKING:
     from parlep.equations.systems.fourier import FourierSystem
 
 NOTICE, LIMIT = 1e-7, 1e-3  # relative violations that are mended with a warning, and that are refused
+
+
+class Misfit(NamedTuple):
+    """The largest residual of a condition relative to its terms, and the mode that holds most of it."""
+
+    size: float
+    place: str
+    pinned: list[str]  # the fields that are pinned on that mode
+    nyquist: list[str]  # the axes along which it is the Nyquist mode
+
+    def refusal(self) -> InputError:
+        if not self.nyquist:
+            return consistency.no_solution(self.place, self.pinned)
+        axis = self.nyquist[0]
+        return InputError(
+            f"initial: the system has no solution at the highest wavenumber along {axis} for this data, since the "
+            f"derivative of {' and '.join(self.pinned)} cannot hold that mode; smooth the data, or make "
+            f"grid.{axis}.points larger or odd"
+        )
 
 
 class Constraints:
@@ -31,12 +52,12 @@ class Constraints:
         before, still = self._state.copy(), ~self._pencil.M.any(axis=0)
         for free in (~given, ~given | still, np.ones_like(given)):
             self._solve(free)
-            misfit, k, pinned = self.misfit()
-            if misfit > LIMIT and pinned and (free >= still).all():
-                raise consistency.no_solution(wavenumber(k), pinned)
-            if not misfit > consistency.SOLVED:
+            misfit = self.misfit()
+            if misfit.size > LIMIT and misfit.pinned and (free >= still).all():
+                raise misfit.refusal()
+            if not misfit.size > consistency.SOLVED:
                 break
-        if not misfit <= (LIMIT if pinned else consistency.SOLVED):
+        if not misfit.size <= (LIMIT if misfit.pinned else consistency.SOLVED):
             raise InputError(consistency.UNSOLVED)
         changes = consistency.relative_changes(self._team, before, self._state) * given
         consistency.report(self._team, self._pencil.fields, changes, NOTICE, LIMIT)
@@ -74,20 +95,36 @@ class Constraints:
             residual[:, lines] += _times(self._pencil.conditions(k, self._hidden), self._spectra[:, lines])
         return residual, sizes
 
-    def misfit(self) -> tuple[float, np.ndarray, list[str]]:
-        """The largest residual of a condition relative to its terms; the worst mode, and the fields pinned on it."""
+    def _reach(self) -> np.ndarray:
+        """The squared 2-norm that each pointwise term would have on this rank if nothing in it cancelled."""
+        model, P = self._model, abs(self._pencil.kernel)
+        reach = model.sensitivity(self._state, self._time, self._state)
+        if self._hidden:
+            rates = model.transform.backward(self._spectra[self._n :])
+            parts = [*reach, *np.tensordot(P.T, model.sensitivity(self._state, self._time, rates), 1)]
+        else:
+            parts = list(np.tensordot(P.T, reach, 1))
+        return math.prod(model.grid.shape) / 2 * _squares(parts)
+
+    def misfit(self, of_equations: np.ndarray | None = None) -> Misfit:
+        """That of the conditions; or, with the hidden ones counting, that of a residual of the equations themselves."""
         model, pencil, team = self._model, self._pencil, self._team
         residual, sizes = self._residual()
+        residual = residual if of_equations is None else of_equations
         lowest = np.array([[2 * np.pi / (high - low) for low, high in model.grid.bounds]])
         terms = abs(pencil.conditions(lowest, self._hidden)[0]) ** 2 @ _squares(self._spectra)
-        scales = team.sum(sizes + terms) + 1e-300
+        scales = team.sum(sizes + terms + self._reach())[: len(residual)] + 1e-300
         squares = abs(residual) ** 2 / scales[:, None, None]
         by_mode = squares.sum(axis=0)
-        line, mode = np.unravel_index(by_mode.argmax(), by_mode.shape)
-        pinned = [name for name, pin in zip(pencil.fields, model.pins[line, mode], strict=True) if pin]
-        mine = by_mode[line, mode], model.wave_vectors(slice(line, line + 1))[mode], pinned
-        worst = max(team.allgather(mine), key=lambda each: each[0])
-        return float(np.sqrt(team.sum(squares.sum(axis=(1, 2))).max())), *worst[1:]
+        at = np.unravel_index(by_mode.argmax(), by_mode.shape)
+        indices = [np.broadcast_to(modes, by_mode.shape)[at] for modes in model.transform.modes]
+        mine = Misfit(
+            float(np.sqrt(team.sum(squares.sum(axis=(1, 2))).max())),
+            wavenumber(np.array([k[at] for k in model.k])),
+            [name for name, pin in zip(pencil.fields, model.pins[at], strict=True) if pin],
+            [axis for axis, i, n in zip(model.grid.axes, indices, model.grid.shape, strict=True) if 2 * i == n],
+        )
+        return max(team.allgather((by_mode[at], mine)), key=lambda each: each[0])[1]
 
 
 def _times(matrices: np.ndarray, spectra: np.ndarray) -> np.ndarray:
@@ -95,5 +132,5 @@ def _times(matrices: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     return np.einsum("mab,bm->am", matrices, spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:])
 
 
-def _squares(spectra: np.ndarray) -> np.ndarray:
+def _squares(spectra: Iterable[np.ndarray]) -> np.ndarray:
     return np.array([np.vdot(each, each).real for each in spectra])

@@ -8,7 +8,8 @@ import numpy as np
 from parlep.equations import resolution
 from parlep.equations.base import LinearPart, Measures, Step
 from parlep.equations.matrices import StageBasis
-from parlep.equations.systems.constraints import Constraints
+from parlep.equations.systems.constraints import LIMIT, Constraints
+from parlep.equations.systems.dropped import Dropped
 from parlep.equations.systems.model import SystemModel
 from parlep.equations.systems.statement import MultiSymplectic
 from parlep.kernels.cache import Compiler
@@ -23,6 +24,7 @@ MODES_AT_ONCE = 2**12
 
 class FourierSystem(SystemModel):
     grid: Grid
+    dropped: Dropped
 
     def __init__(self, equation: MultiSymplectic, grid: Grid, stages: int, workers: Workers, fft: str) -> None:
         n = len(equation.fields)
@@ -41,6 +43,7 @@ class FourierSystem(SystemModel):
         with grid.team.together():
             for _, k, pins in self.modes():
                 pins[...] = self.pencil.pins(k)
+        self._has_pins = bool(grid.team.max(self.pins.any()))
 
     def wave_vectors(self, lines: slice) -> np.ndarray:
         return np.stack([k[lines].ravel() for k in self.k], axis=1)
@@ -51,6 +54,7 @@ class FourierSystem(SystemModel):
             yield lines, self.wave_vectors(lines), self.pins[lines].reshape(-1, self.pins.shape[-1])
 
     def linear_part(self, X: np.ndarray, G: np.ndarray | None, h: float, compiler: Compiler) -> LinearPart:
+        self.dropped = Dropped(self, X, G, h)
         return ModeSolve(self, StageBasis.of(X, G, h), compiler)
 
     def complete(self, state: np.ndarray, given: Sequence[str]) -> None:
@@ -67,7 +71,7 @@ class FourierSystem(SystemModel):
             for total, k in zip(products, self.k, strict=True):
                 total -= ((z.conj() * (self._weights[lines] * k[lines]).ravel()) @ z.T).imag / 2
         spatial, momenta = -(self.pencil.derivatives * products).sum(axis=(1, 2)), np.tensordot(products, self.pencil.M)
-        sums = self.grid.team.sum([*momenta, self.pointwise_integral(state, time), *spatial]).tolist()
+        sums = self.grid.team.sum([*momenta, *self.pointwise_terms(state, time), *spatial]).tolist()
         columns = {f"momentum_{axis}": value for axis, value in zip(self.grid.axes, sums, strict=False)}
         return Measures(sums[len(momenta) :], {}, columns if self.equation.has_momentum else {})
 
@@ -91,10 +95,19 @@ class FourierSystem(SystemModel):
 
     def concerns(self, state: np.ndarray, time: float) -> dict[str, str]:
         found = resolution.tail(self.transform, state, self.spectrum)
-        if self.pencil.kernel.size and (violation := Constraints(self, state, time, False).misfit()[0]) > 1e-2:
+        if not self.pencil.kernel.size:
+            return found
+        with np.errstate(all="ignore"):
+            misfit = Constraints(self, state, time, False).misfit()
+            lost = Constraints(self, state, time, True).misfit(self.dropped.residual()) if self._has_pins else None
+        if lost and lost.size > LIMIT:
+            found["pinned"] = (
+                f"the system has no solution at {lost.place}: the equation of {' and '.join(lost.pinned)} fails there "
+                f"by {lost.size:.0e} of its terms, and is left out; keep what drives it out of that mode"
+            )
+        elif misfit.size > 10 * LIMIT:
             found["constraints"] = (
-                f"the constraints are violated by {violation:.0e} of their terms; take a smaller time.step, "
-                "or check that the system keeps a periodic solution"
+                f"the constraints are violated by {misfit.size:.0e} of their terms; take a smaller time.step"
             )
         return found
 
@@ -126,15 +139,20 @@ class ModeSolve(LinearPart):
             for part, k in zip(parts[1:], model.k, strict=True):
                 parts[0] -= 1j * k[lines].ravel() * part
             model.spectrum[:, lines] = parts[0].reshape(len(z), -1, model.spectrum.shape[2])
+        model.dropped.begin()
 
     def solve(self, homogeneous: bool) -> None:
-        model = self._model
+        model, dropped = self._model, self._model.dropped
 
         def visit(block: np.ndarray, lines: slice) -> None:
             arrays = (
                 each.reshape(len(each), -1) for each in (block, model.spectrum[:, lines], self._inverses[:, lines])
             )
             scratch = np.empty((len(block) + len(model.spectrum), WIDTH), complex)
+            if not homogeneous:
+                dropped.keep(dropped.right, block, lines)
             self._solve(*arrays, scratch, *self._basis, model.pencil.M, float(not homogeneous))
+            if not homogeneous:
+                dropped.keep(dropped.solution, block, lines)
 
         model.transform.spectral(visit, model.transform.depth)

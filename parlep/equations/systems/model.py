@@ -38,6 +38,8 @@ class SystemModel(Model):
         pinnable = sorted((f for f in range(len(z)) if hessian[f][f].is_number), key=lambda f: S.has(z[f]))
         self.pencil = Pencil(equation.fields, equation.M, np.array(equation.derivatives[: len(grid.axes)]), A, pinnable)
         self._S = evaluator(S)
+        slopes = {(f, g): term.diff(each) for f, term in enumerate(terms) for g, each in enumerate(z)}
+        self._slopes = {pair: evaluator(slope) for pair, slope in slopes.items() if slope != 0}
 
     def _typical(self, entry: sympy.Expr) -> float:
         """An entry of the Hessian at z = 0, or at 1 if it is singular at 0: the middle of its range over the grid."""
@@ -63,6 +65,14 @@ class SystemModel(Model):
             np.sum([grid.partial_integral(self._S(self.values(state, slab, time)), slab) for slab in grid.slabs])
         )
 
+    def pointwise_terms(self, state: np.ndarray, time: float) -> list[float]:
+        """This rank's share of ∫ S, in its positive and its negative part: they cancel where S is odd."""
+        grid, sums = self.grid, np.zeros(2)
+        for slab in grid.slabs:
+            S = self._S(self.values(state, slab, time))
+            sums += [grid.partial_integral(part(S, 0.0), slab) for part in (np.maximum, np.minimum)]
+        return sums.tolist()
+
     def pointwise_density(self, state: np.ndarray, time: float) -> np.ndarray:
         return np.zeros(self.grid.local_shape) + self._S(self.values(state, slice(None), time))
 
@@ -80,6 +90,15 @@ class SystemModel(Model):
             values.update(zip(map(str, steps), () if rates is None else rates[:, slab], strict=False))
             for row, evaluate in zip(result, evaluators, strict=True):
                 row[slab] = evaluate(values)
+        return result
+
+    def sensitivity(self, state: np.ndarray, time: float, changes: np.ndarray) -> np.ndarray:
+        """Σ_g |∂N_f/∂z_g · changes_g| for each f, where that is finite."""
+        result = np.zeros_like(state)
+        for slab in self.grid.slabs:
+            values = self.values(state, slab, time)
+            for (f, g), evaluate in self._slopes.items():
+                result[f, slab] += np.nan_to_num(abs(evaluate(values) * changes[g, slab]), posinf=0.0)
         return result
 
     def given_mask(self, given: Sequence[str]) -> np.ndarray:

@@ -73,6 +73,7 @@ class LinearPart(ABC):
     """Turns the integrals N_j = ∫ P_j N dτ, stored in the carrier, into the c_j that solve the stage equations."""
 
     explicit = False  # whether `explicit_terms` has anything to add
+    shift: np.ndarray | None = None  # if there is one, the stepper sets it: a constant potential for each complex field
 
     @abstractmethod
     def begin(self, state: np.ndarray) -> None:

@@ -120,15 +120,19 @@ class FourierNLS(NLSModel):
 class ModeSolve(LinearPart):
     """Solves (G + ihλX) c = -ih (λ ψ₀ e₀ + N) for each mode. Rotation is diagonal in neither space, and joins N."""
 
+    shift: np.ndarray
+
     def __init__(self, model: FourierNLS, X: np.ndarray, G: np.ndarray | None, h: float, compiler: Compiler) -> None:
         self._model, self._X, self._G, self._h = model, X, G, h
         self._kernel = compiler.compile(mode_solve(len(X))).solve
+        self.shift = np.zeros(len(model.equation.fields))
         self.explicit = bool(model.equation.rotation)
         if self.explicit:
             self._means, self._spare = np.zeros((2, model.transform.depth, *model.grid.local_shape), complex)
 
     def begin(self, state: np.ndarray) -> None:
         self._model.transform.forward(state, self._model.spectrum)
+        self._along = self._model.along + self.shift[:, None]
 
     def solve(self, homogeneous: bool) -> None:
         model, s, weight = self._model, len(self._X), float(not homogeneous)
@@ -137,10 +141,10 @@ class ModeSolve(LinearPart):
             rows = block.reshape(len(block), -1)
             for f in range(len(rows) // s):
                 spectrum, across = model.spectrum[f, lines], model.across[f, lines]
-                self._kernel(rows[f * s : f * s + s], spectrum, model.along[f : f + 1], across, self._h, weight)
+                self._kernel(rows[f * s : f * s + s], spectrum, self._along[f : f + 1], across, self._h, weight)
 
         def dense(block: np.ndarray, lines: slice) -> None:
-            symbol = model.symbol(lines)
+            symbol = model.across[:, lines, None] + self._along[:, None]
             right = np.moveaxis(block.reshape(-1, s, *block.shape[1:]), 1, -1)
             right[..., 0] += weight * symbol * model.spectrum[:, lines]
             matrix = self._G + 1j * self._h * symbol[..., None, None] * self._X

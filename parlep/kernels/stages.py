@@ -2,6 +2,7 @@
 
 Within a step, field f is z(τ) = z₀ + Σ c_j I_j(τ). Row f·s + j of `c` holds its c_j. A kernel works on `count` points:
 from `start` in arrays that span the grid, and from 0 in `block`, the cache-sized piece that the transforms lend it.
+The multiplier W_f of a complex field is taken less `shift[f]`, a constant that the linear part has taken over.
 """
 
 from collections.abc import Iterable
@@ -40,6 +41,12 @@ def _function(name: str, summary: str, arguments: dict[str, str], body: Iterable
 
 def _each_point(body: Iterable[str]) -> list[str]:
     return _nest("for i in range(0, count, WIDTH):", ["at, left = start + i, count - i", *body])
+
+
+def _summing(names: list[str], body: Iterable[str]) -> list[str]:
+    """A loop over the points whose body adds to these names; their totals go into `sums`."""
+    totals = (f"sums[{index}] = total({name})" for index, name in enumerate(names))
+    return [*(f"{name} = spread(0.0)" for name in names), *_each_point(body), *totals]
 
 
 def _tridiagonal(s: int, diagonal: str) -> list[str]:
@@ -85,18 +92,20 @@ class StageSource:
         self._rows = [(f, j, f * s + j) for f in self._fields for j in range(s)]
         self._array = "c16[:, :]" if force.is_complex else "f8[:, :]"
         self._zero = "join(0.0, 0.0)" if force.is_complex else "spread(0.0)"
-        self._common = {"start, count": "i8", "fixed, driven": "f8[:, :]", "p": "f8[::1]"}
+        self._common = {"start, count": "i8", "fixed, driven": "f8[:, :]", "p, shift": "f8[::1]"}
 
     def sweep(self) -> str:
-        return "\n\n\n".join([self._extrapolate(), self.integrals(linearised=False), self._correct()])
+        return "\n\n\n".join([self._survey(), self._extrapolate(), self.integrals(linearised=False), self._correct()])
 
     def _load(self, name: str, array: str) -> list[str]:
         return [f"{name}{f}_{j} = load({array}, {row}, at, left)" for f, j, row in self._rows]
 
     def _load_point(self) -> list[str]:
+        return self._load_state() + self._load("c", "c")
+
+    def _load_state(self) -> list[str]:
         return [
             *(f"z{f} = load(state, {f}, at, left)" for f in self._fields),
-            *self._load("c", "c"),
             *(f"fixed{m} = load(fixed, {m}, at, left)" for m in range(len(self.force.fixed))),
         ]
 
@@ -114,18 +123,31 @@ class StageSource:
                 names[steps[f]] = f"(2.0 * dot({value}{f}, {change}{f}))" if force.is_complex else f"{change}{f}"
                 targets.append(f"dW{f}")
                 terms.append(sum(force.terms[f].diff(v) * step for v, step in zip(force.variables, steps, strict=True)))
-        return lines + self.printer.assign(targets, terms, names)
+        lines += self.printer.assign(targets, terms, names)
+        return lines + [f"W{f} = W{f} - shift[{f}]" for f in self._fields if force.is_complex]
+
+    def _survey(self) -> str:
+        body = self._load_state() + (self._terms("middle", "z") if self.force.is_complex else [])
+        for f in self._fields:
+            body.append(f"size{f} += dot(z{f}, z{f})")
+            body += [f"mean{f} += live(W{f} * v{f}, left)"] * self.force.is_complex
+        return _function(
+            "survey",
+            "sums ← Σ |z_f|² for each field, then Σ W_f |z_f|² for each complex one.",
+            {"state": self._array, **self._common, "sums": "f8[::1]", "middle": "i8"},
+            _summing([f"{name}{f}" for name in ("size", "mean") for f in self._fields], body),
+        )
 
     def _extrapolate(self) -> str:
-        body = [f"z = load(state, {f}, at, left); size += dot(z, z)" for f in self._fields] + self._load("c", "c")
+        body = self._load("c", "c")
         for f, j, row in self._rows:
             later = " + ".join(f"E[{j}, {m}] * c{f}_{m}" for m in range(j, self.s))
             body.append(f"store(c, {row}, at, left, {later})")
         return _function(
             "extrapolate",
-            "c ← E c, for an upper triangular E; sums[0] ← |state|².",
-            {"state, c": self._array, "start, count": "i8", "E": "f8[:, ::1]", "sums": "f8[::1]"},
-            ["size = spread(0.0)", *_each_point(body), "sums[0] = total(size)"],
+            "c ← E c, for an upper triangular E.",
+            {"c": self._array, "start, count": "i8", "E": "f8[:, ::1]"},
+            _each_point(body),
         )
 
     def _halves(self, name: str, base: str) -> list[str]:
@@ -176,16 +198,11 @@ class StageSource:
             for j, row in rows:
                 body += [f"x{j} += r{j}", f"store(x, {row}, at, left, x{j})"]
                 body += [f"size{j} += live(dot(x{j}, x{j}), left)", f"change += live(dot(r{j}, r{j}), left)"]
-        sums = ["change", *(f"size{j}" for j in range(s))]
         return _function(
             "correct",
             "x += F (block - x), with the pointwise factor F taken at c; sums ← |that change|², |x_0|², |x_1|², ...",
             {"block, state, c, x": self._array, **self._common, "I, sums": "f8[::1]", "middle": "i8", "h, rho": "f8"},
-            [
-                *(f"{name} = spread(0.0)" for name in sums),
-                *_each_point(body),
-                *(f"sums[{index}] = total({name})" for index, name in enumerate(sums)),
-            ],
+            _summing(["change", *(f"size{j}" for j in range(s))], body),
         )
 
     def _factor(self, f: int) -> list[str]:

@@ -33,6 +33,7 @@ class Stages:
         self._middle = basis(self.s, 0.5)[1][0].astype(float)
         self._rho = float(max(1 / (1 / np.linalg.eigvals(method.X)).real))
         self._driven = np.zeros((0, self._points))
+        self._shift = np.zeros(len(state)) if self.linear.shift is None else self.linear.shift
         self._primed = False  # whether the carrier holds the integrals at the present c
         self.sweeps = 0
         self.scale = 0.0  # the 2-norm of the state
@@ -50,17 +51,30 @@ class Stages:
             if len(self._driven) != driven * len(times):
                 self._driven = aligned((driven * len(times), self._points), float)
             self.model.coefficients.tabulate(times.tolist(), self._driven)
+        self._survey()
         self.linear.begin(self._fields)
         self._primed = not self.linear.explicit
 
-        def visit(block: np.ndarray, points: slice) -> float:
-            size = np.empty(1)
-            self._kernels.extrapolate(self.state, self.c, points.start, points.stop - points.start, guess, size)
+        def visit(block: np.ndarray, points: slice) -> None:
+            self._kernels.extrapolate(self.c, points.start, points.stop - points.start, guess)
             if self._primed:
                 self._integrals(block, points, self.rule)
-            return size[0]
 
-        self.scale = math.sqrt(self.team.sum(sum(self._pass(visit, load=False, store=self._primed))))
+        self._pass(visit, load=False, store=self._primed)
+
+    def _survey(self) -> None:
+        """Measure the state, and hand each field's density-weighted mean W to the linear part, which solves it exactly."""
+        self._shift[:] = 0
+
+        def visit(_: np.ndarray, points: slice) -> np.ndarray:
+            sums = np.empty(2 * len(self.state))
+            self._kernels.survey(self.state, *self._at(points), self._numbers, self._shift, sums, len(self.rule.nodes))
+            return sums
+
+        sizes, weighted = self.team.sum(sum(self._pass(visit, load=False, store=False))).reshape(2, -1)
+        self.scale = math.sqrt(sizes.sum())
+        if self.linear.shift is not None:
+            np.divide(weighted, sizes, out=self._shift, where=sizes > 0)
 
     def move_to(self, vector: np.ndarray | float) -> None:
         self.vector[:] = vector
@@ -94,10 +108,8 @@ class Stages:
         """out ← the derivative of the residual at c along `vector`. It is linear over the reals only."""
         out[:] = vector
         kernel, numbers = self._linearised
-        d, tables = self.shaped(out), (self.rule.integrals, self.rule.projection)
-        self._start(
-            lambda block, points: kernel(block, self.state, self.c, d, *self._at(points), numbers, *tables), None, d
-        )
+        d, tables = self.shaped(out), (numbers, self._shift, self.rule.integrals, self.rule.projection)
+        self._start(lambda block, points: kernel(block, self.state, self.c, d, *self._at(points), *tables), None, d)
         self.linear.solve(homogeneous=True)
         self.sweeps += 1
         self._subtract_from(d)
@@ -145,12 +157,12 @@ class Stages:
         return points.start, points.stop - points.start, self.model.coefficients.fixed, self._driven
 
     def _integrals(self, block: np.ndarray, points: slice, rule: Quadrature) -> None:
-        tables = rule.integrals, rule.projection
+        tables = self._shift, rule.integrals, rule.projection
         self._kernels.integrals(block, self.state, self.c, *self._at(points), self._numbers, *tables)
 
     def _correct(self, block: np.ndarray, points: slice, x: np.ndarray) -> np.ndarray:
         sums = np.empty(1 + self.s)
-        factor = self._middle, sums, len(self.rule.nodes), self.h, self._rho
+        factor = self._shift, self._middle, sums, len(self.rule.nodes), self.h, self._rho
         self._kernels.correct(block, self.state, self.c, x, *self._at(points), self._numbers, *factor)
         return sums
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import mmap
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from parlep.errors import OutputError
 
@@ -18,7 +20,11 @@ def cause(error: BaseException) -> str:
     """Why an operation failed, in a few words. HDF5 buries the system's reason in a long report."""
     found = re.search(r"errno = (\d+)", str(error))
     number = int(found[1]) if found else getattr(error, "errno", None)
-    return os.strerror(number) if number else str(error).partition("\n")[0].strip("'\"")
+    if number:
+        return os.strerror(number)
+    if "file write failed" in str(error):  # MPI-IO does not pass the reason on
+        return "MPI-IO could not write it all; look for a full disk or a used-up quota"
+    return str(error).partition("\n")[0].strip("'\"")
 
 
 @contextmanager
@@ -28,6 +34,37 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except (OSError, RuntimeError) as error:
         raise OutputError(f"cannot write {path}: {cause(error)}") from None
+
+
+class DeferringFile(io.FileIO):
+    """A file that keeps a failure to write until it is closed. HDF5 crashes if it meets one while it flushes."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        whole = rest = memoryview(data).cast("B")
+        with self._deferring():
+            while rest and self._failure is None:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        with self._deferring():
+            super().truncate(size)
+        return self.tell() if size is None else size
+
+    def close(self) -> None:
+        super().close()
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+    @contextmanager
+    def _deferring(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error.with_traceback(None)
 
 
 def partial(path: Path) -> Path:

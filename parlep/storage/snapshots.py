@@ -18,7 +18,7 @@ import numpy as np
 from parlep.errors import InputError, OutputError
 from parlep.parallel import Team
 from parlep.storage.blocks import Region, pieces, whole
-from parlep.storage.disk import partial, publish, sync, writing
+from parlep.storage.disk import DeferringFile, partial, publish, sync, writing
 
 if TYPE_CHECKING:
     from parlep.space.base import Mesh
@@ -72,11 +72,14 @@ def write_snapshot(
             # Opening and closing are collective, but a rank whose own write fails still reaches the close.
             with team.together(), writing(path):
                 _fill(partial(path), grid, arrays, driver="mpio", comm=team.comm)
+                sync(partial(path))
         else:
             for turn in range(team.size):
                 with team.together(), writing(path):
                     if turn == team.rank:
-                        _fill(partial(path), grid, arrays)
+                        with DeferringFile(partial(path), "r+") as raw:
+                            _fill(raw, grid, arrays)
+                        sync(partial(path))
         with team.together(), writing(path):
             if team.rank == 0:
                 publish(path)
@@ -92,7 +95,7 @@ def _lay_out(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], attribute
     path.parent.mkdir(parents=True, exist_ok=True)
     partial(path).unlink(missing_ok=True)
     _check_room(path, _RECORD_BYTES + sum(math.prod(shapes[name]) * arrays[name].itemsize for name in arrays))
-    with h5py.File(partial(path), "w", libver=_LAYOUT) as file:
+    with DeferringFile(partial(path), "w+") as raw, h5py.File(raw, "w", libver=_LAYOUT) as file:
         for name, value in {**common_attributes(grid), **attributes}.items():
             file.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
         for axis in grid.axes:
@@ -112,15 +115,11 @@ def _check_room(path: Path, size: int) -> None:
     disk = shutil.disk_usage(path.parent)
     if disk.total and disk.free < size:
         raise OSError(f"No space left on device ({size:,} bytes needed, {disk.free:,} free)")
-    with partial(path).open("wb") as file:
-        file.write(bytes(_RECORD_BYTES))
-        file.truncate(size)
 
 
-def _fill(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
-    with h5py.File(path, "r+", libver=_LAYOUT, **access) as file:
+def _fill(target: Path | DeferringFile, grid: Mesh, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
+    with h5py.File(target, "r+", libver=_LAYOUT, **access) as file:
         datasets = {name: file[name] for name in arrays}
         for name, block in arrays.items():
             for inner, outer in pieces(placement(grid, block)[0]):
                 datasets[name][outer] = block[inner]
-    sync(path)

@@ -18,7 +18,10 @@ _SECONDS |= {"day": 86400}
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     by_lower = {name.lower(): name for name in known}
-    near = get_close_matches(word.lower()[:100], by_lower, n=1)
+    word = word.lower()[:100]
+    near = get_close_matches(word, by_lower, n=1) or [
+        name for name in by_lower if min(len(name), len(word)) > 2 and (name.startswith(word) or word.startswith(name))
+    ]
     return f"did you mean '{by_lower[near[0]]}'?" if near else "use one of: " + ", ".join(by_lower.values())
 
 

@@ -1,14 +1,17 @@
 """A case as people really save and type it gives the same run as a clean one."""
 
 import codecs
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from cases import CASE, advanced, case_with, edited, settings
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from parlep.case import load, loads
+from parlep.case.text import entries, read_table
 
 ACCENTED = edited("# A cloud", "# Schrödinger's cloud, à 20 °C,")
 SAVED = {
@@ -22,6 +25,7 @@ SAVED = {
     "Latin-1 comment": ACCENTED.encode("latin-1"),
     "Shift JIS comment": edited("A cloud", "凝縮体の表示").encode("shift-jis"),
     "DOS end of file": CASE.encode() + b"\x1a",
+    "code fence": f"```toml\n{CASE}```\n".encode(),
     "tabs and indents": CASE.replace(" = ", "\t=\t").replace("\n", " \n  ").encode(),
 }
 TYPED = [
@@ -52,6 +56,13 @@ TYPED = [
     ("-8", "−8"),
     ("-8", '"−8"'),
     ("{ min = -8, max = 8, points = 64 }", "[-8, 8, 64]"),
+    ("{ min = -8, max = 8, points = 64 }", "[-2^3, 2*4, 64,]"),
+    ("{ min = -8, max = 8, points = 64 }", "{\n  min = -8, # left\n  max = 8,\n  points = 64,\n}"),
+    ("64 }", "64, }"),
+    ('"x^2/2"', "where(1 >= 0, x^2/2, 0)  # no quotes"),
+    ("x^2/2", "x.^2./2"),
+    ("local_energy = false", 'diagnostics = "every step"\nsnapshots = "None"'),
+    ('0.25"', '0.25"\nnormalize = false'),
     ("pi", "π"),
     ("pi", "np.pi"),
     ("exp(-", "np.exp(−"),
@@ -133,6 +144,18 @@ def test_forms_combine(edits, comment, encoding, line_end, clean, tmp_path_facto
     case = load(path)
     assert case.physics_changes(clean[0]) == []
     assert settings(case) == settings(clean[0])
+
+
+KEYS = st.text(max_size=5)
+SCALARS = st.text(max_size=12) | st.booleans() | st.integers(-(2**63), 2**63) | st.floats(allow_nan=False)
+
+
+@given(st.dictionaries(KEYS, st.recursive(SCALARS, lambda v: st.lists(v) | st.dictionaries(KEYS, v), max_leaves=6)))
+def test_mending_leaves_the_meaning_of_valid_toml(table):
+    assume(all(key.count(".") < 6 for key, _, _ in entries(table)))
+    for multiline in (False, True):
+        text = tomli_w.dumps(table, multiline_strings=multiline)
+        assert read_table(text) == tomllib.loads(text)
 
 
 @given(step=st.floats(1e-6, 1e3), low=st.floats(-1e6, -1e-3), spell=st.sampled_from([repr, "{:.16E}".format]))

@@ -1,6 +1,7 @@
 """Overrides, what counts as a change of physics, the cases that runs save, and the manual's list of keys."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from parlep import examples
 from parlep.case import load, loads
 from parlep.case.keys import KEYS, NAMED
 from parlep.case.text import entries
+from parlep.expressions.functions import FUNCTIONS
 
 PAIR = examples.text("one-soliton")
 
@@ -21,6 +23,18 @@ def test_overrides_need_no_quotes_and_the_last_wins():
     assert (case.method().table(), case.end) == ({"method": "gauss", "order": 6}, 2 * np.pi)
     assert case.solver().kind == "anderson"
     assert case_with("solver.driver=Built-in").solver().driver == "builtin"
+
+
+def test_lists_survive_a_shell_that_strips_their_quotes():
+    assert case_with("equation.fields=[u,v,w]", text=WAVE).table == loads(WAVE).table
+    assert case_with("grid.x=[-pi,pi,64]").grid().bounds[0] == (-np.pi, np.pi)
+    walls = case_with("grid.x.cells=8", "grid.x.boundary={left=[u],right=[w]}", text=WAVE)
+    assert walls.table["grid"]["x"]["boundary"] == {"left": ["u"], "right": ["w"]}
+
+
+def test_an_override_can_empty_a_section():
+    assert "exact" in loads(PAIR).table
+    assert "exact" not in case_with("exact={}", text=PAIR).table
 
 
 def test_an_override_drops_its_rival():
@@ -98,14 +112,37 @@ def test_every_bundled_case_loads_and_survives_saving(name):
     assert loads(case.text, timed=False).physics_changes(case) == []
 
 
-def test_the_manual_has_every_key_under_its_section_and_no_other():
+def chapter(title):
     page = (Path(__file__).parents[1] / "docs" / "case-files.md").read_text(encoding="utf-8")
-    chapters = dict(chapter.split("\n", 1) for chapter in page.split("\n## ")[1:])
+    (text,) = re.findall(rf"^## {re.escape(title)}\n(.*?)(?=^## |\Z)", page, re.MULTILINE | re.DOTALL)
+    return text
 
-    def listed(title):
-        first_cells = re.findall(r"^\| (`.*?) \|", chapters[title], re.MULTILINE)
-        return set(re.findall(r"`(\w+)`", " ".join(first_cells)))
 
-    for section, keys in KEYS.items():
-        known = {name for _, _, name in entries(keys)} - {NAMED}
-        assert listed(f"`[{section}]`") == known - listed("Arrays from files"), section
+def listed_keys(title):
+    first_cells = re.findall(r"^\| (`.*?) \|", chapter(title), re.MULTILINE)
+    return Counter(re.findall(r"`(\w+)`", " ".join(first_cells)))
+
+
+@pytest.mark.parametrize("section", KEYS)
+def test_the_manual_has_every_key_once_under_its_section_and_no_other(section):
+    of_files = listed_keys("Arrays from files")
+    assert of_files == Counter(KEYS["initial"][NAMED].keys())
+    known = {name for _, _, name in entries(KEYS[section])} - {NAMED, *of_files}
+    assert listed_keys(f"`[{section}]`") == Counter(known)
+
+
+def test_the_manual_has_every_function():
+    assert {*FUNCTIONS, "noise"} <= set(re.findall(r"`(\w+)[`(]", chapter("Expressions")))
+
+
+def test_the_defaults_in_the_manual_are_the_real_ones():
+    bare = "[grid]\nx = [0, 1, 8]\n[initial]\npsi = 1\n[time]\nstep = 1\nend = 1"
+    on_cells = loads(bare, ["grid.x.cells=8"]).text
+    checked = 0
+    for section in ("grid", "equation", "time", "solver", "output"):
+        for key, default in re.findall(r"^\| `(\w+)` \| `(.+?)` \|", chapter(f"`[{section}]`"), re.MULTILINE):
+            text, path = (bare, section) if key in KEYS[section] else (on_cells, "grid.x")
+            implied, stated = loads(text), loads(text, [f"{path}.{key}={default}"])
+            assert (stated.physics_changes(implied), settings(stated)) == ([], settings(implied)), key
+            checked += 1
+    assert checked > 20

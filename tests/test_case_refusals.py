@@ -35,7 +35,19 @@ def assert_refused(action, key, *words):
         ("order = 4", "order = 4\norder = 6", "time.order", "line 20", "given twice"),
         ("order = 4", "order = 4\nOrder = 6", "time.order", "given twice", "keep one"),
         ("order = 4", "steps = 5", "time.steps", "both step and steps", "keep one"),
-        ("0.01", "0,01", "time.step", "line 17", "decimals with a point"),
+        ("0.01", "0,01", "time.step", "comma", "decimals with a point"),
+        ("x^2/2", "min(x^2, 0,5)", "equation.potential", "ambiguous", "decimals with a point"),
+        ('x^2/2"', "x^2/2", "equation.potential", "line 10", "close the quote"),
+        ('"x^2/2"', "x^2/2\n  + 1", "equation", "line 11", 'between """'),
+        ("64 }", "64", "grid.x", "line 6", "close the {"),
+        ("64 }\nnyquist =", "64\n}\nnyquist", "grid", "line 8", "key = value"),
+        ("[parameters]\n", "", "g", "in no section", "[parameters]"),
+        ("interaction", "nonlinearity", "equation.nonlinearity", "did you mean 'interaction'?", "energy density"),
+        ("tolerance", "tol", "solver.tol", "unknown key", "did you mean 'tolerance'?"),
+        ("n^2", "abs(psi)^4", "equation.interaction", "'psi' is unknown", "write it with n"),
+        (PSI, f"{PSI}\nnormalise = 1", "initial.normalise", "no such field", "did you mean 'normalize'?"),
+        (PSI, f"{PSI}\nnormalize = true", "initial.normalize", "no charge", "normalize = 1"),
+        ("local_energy = false", "checkpoints = 2h", "output.checkpoints", "simulation time", "checkpoint_walltime"),
         ("0.01", '"0,01"', "time.step", "comma", "decimals with a point"),
         ("max = 8", "max = 8,5", "grid.x", "line 6", "decimals with a point"),
         ("0.5)", "0,5)", "initial.psi", "comma", "decimals with a point"),
@@ -84,6 +96,9 @@ def test_wrong_cases(old, new, key, cause, remedy):
         ("parameters.G=1", "parameters.G", "it has g"),
         ("time.step=0,01", "time.step", "decimals with a point"),
         ("time.step=", "time.step", "empty"),
+        ("time.step=1,time.end=2", "time.step", "its own --set"),
+        ("grid.nx=128", "grid.nx", "grid.x.points"),
+        ("grid.y.points=8", "grid.y.min", "y = { min"),
         ("time=1", "time", "must be a section"),
         ("time.step.x=1", "time.step", "give a number"),
         ("equation.fields=normalize", "equation.fields", "another name"),
@@ -108,11 +123,16 @@ def test_files_that_are_no_case(tmp_path, monkeypatch):
         "cloud.toml": "not text",
         "clod.toml": "did you mean 'cloud.toml'?",
         "atractive": "did you mean 'attractive'?",
-        "empty.toml": "missing",
+        "empty.toml": "is empty",
         ".": "is a folder",
     }.items():
         with pytest.raises(InputError, match=f"^{name}: .*{re.escape(words)}"):
             load(name)
+
+
+def test_an_array_in_another_format_is_refused_as_a_file_and_not_as_a_formula(tmp_path):
+    np.savetxt(tmp_path / "v.csv", np.ones(64))
+    assert_refused(case_with(f"equation.potential={tmp_path / 'v.csv'}").simulation, "equation.potential", "numpy.save")
 
 
 def test_a_pickle_in_an_array_is_not_run(tmp_path):

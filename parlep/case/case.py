@@ -57,11 +57,11 @@ class Case:
     def grid(self, comm: Any = None) -> Any:
         """A Fourier grid, or Gauss-Legendre cells where the axis has `cells`."""
         settings = dict(self.table.get("grid", {}))
-        example = "x = { min = -10, max = 10, points = 128 } under [grid]"
-        require(settings, "grid", ["x"], example)
-        for name in settings.keys() & set("xyz"):
+        example = " = { min = -10, max = 10, points = 128 } under [grid]"
+        require(settings, "grid", ["x"], f"x{example}")
+        for name in filter(settings.__contains__, "xyz"):
             if not isinstance(settings[name], dict):
-                raise InputError(f"grid.{name}: {settings[name]!r:.60} is not an axis; write, for example, {example}")
+                raise InputError(f"grid.{name}: {settings[name]!r:.60} is not an axis; write {name}{example}")
         if "cells" in settings["x"]:
             return self._cells(settings, comm)
         for name in filter(settings.__contains__, "xyz"):
@@ -72,7 +72,7 @@ class Case:
                         f"{key}.{part}: a Fourier grid is periodic and has only points; "
                         "for walls or nodes, give the axis x alone, with cells in place of points"
                     )
-            require(axis, key, ("min", "max", "points"), example)
+            require(axis, key, ("min", "max", "points"), name + example)
             settings[name] = tuple(self._number(axis[part], f"{key}.{part}") for part in ("min", "max", "points"))
         return parlep.Grid(**settings, comm=comm)
 

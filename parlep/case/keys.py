@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
-from parlep.case.text import MAX_DEPTH, Table, read_value
+from parlep.case.mending import MAX_DEPTH
+from parlep.case.text import Table, read_value
 from parlep.checks import suggestion
 from parlep.errors import InputError
 
@@ -37,7 +38,20 @@ KEYS: Table = {
     "observables": _leaves(NAMED),
 }
 _RIVALS = {"step": "steps", "steps": "step", "points": "cells", "cells": "points", "order": "nodes", "nodes": "order"}
-_ELSEWHERE_CALLED = {"dt": "step", "t_end": "end", "tmax": "end", "n": "points", "v": "potential", "omega": "rotation"}
+_OTHER_NAMES = {
+    "step": "dt h time_step timestep",
+    "end": "t tmax t_max t_end t_final duration",
+    "method": "scheme integrator",
+    "points": "n nx ny nz size",
+    "potential": "v trap",
+    "interaction": "g nonlinearity",
+    "dispersion": "mass",
+    "rotation": "omega",
+    "grid": "mesh domain",
+}
+_ELSEWHERE_CALLED = {other: key for key, others in _OTHER_NAMES.items() for other in others.split()}
+# Renaming these alone would give other physics than was meant.
+_CAUTIONS = {"interaction": ' It is an energy density, such as "g/2*n^2"', "dispersion": " It is 1/(2*mass)"}
 
 
 def spelled(value: Any, known: Table | None = KEYS, path: tuple[str, ...] = ()) -> Any:
@@ -50,6 +64,8 @@ def spelled(value: Any, known: Table | None = KEYS, path: tuple[str, ...] = ()) 
         return value
     result = {}
     for typed, item in value.items():
+        if not path and not isinstance(item, dict | list) and not (_homes(typed) or typed.lower() in KEYS):
+            raise InputError(f"{_shown(typed)}: is in no section; put it under one, such as [parameters], or after a #")
         key = _key(typed, known, path)
         if key in result:
             raise InputError(f"{'.'.join((*path, key))}: is given twice, in two spellings; keep one")
@@ -64,13 +80,22 @@ def _key(typed: str, known: Table, path: tuple[str, ...]) -> str:
             return key
     if NAMED in known:
         return typed
-    homes = [f"[{section}]" for section, keys in KEYS.items() if word in map(str.lower, keys) and word != NAMED]
-    if homes and len(path) < 2:
+    meant = _ELSEWHERE_CALLED.get(word, word)
+    if meant not in known and path == ("grid",) and meant in _AXIS:
+        remedy = f"it belongs to an axis, as in grid.x.{meant}"
+    elif meant not in known and len(path) < 2 and (homes := _homes(word)):
         remedy = f"it belongs under {' or '.join(homes)}"
     else:
-        remedy = suggestion(_ELSEWHERE_CALLED[word] if _ELSEWHERE_CALLED.get(word) in known else word, known)
-    shown = typed if typed.isprintable() and typed else repr(typed)
-    raise InputError(f"{'.'.join((*path, shown[:60]))}: unknown {'key' if path else 'section'}; {remedy}")
+        remedy = suggestion(meant, known) + _CAUTIONS.get(meant, "") if meant in known else suggestion(word, known)
+    raise InputError(f"{'.'.join((*path, _shown(typed)))}: unknown {'key' if path else 'section'}; {remedy}")
+
+
+def _homes(key: str) -> list[str]:
+    return [f"[{section}]" for section, keys in KEYS.items() if NAMED != key.lower() in map(str.lower, keys)]
+
+
+def _shown(typed: str) -> str:
+    return (typed if typed.isprintable() and typed else repr(typed))[:60]
 
 
 def override(table: Table, setting: str) -> tuple[str, ...]:
@@ -78,6 +103,8 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
     typed, equals, text = setting.partition("=")
     if not (equals and re.fullmatch(rf"[\w-]+(\.[\w-]+){{0,{MAX_DEPTH}}}", typed.strip())):
         raise InputError(f"cannot read the override {setting!r:.70}; write SECTION.KEY=VALUE, as in time.step=0.05")
+    if re.search(rf"[\s,;](?:{'|'.join(KEYS)})\.[\w.]{{1,80}}=", text):
+        raise InputError(f"{typed.strip():.70}: the override {setting!r:.70} holds another; give each its own --set")
     if typed.strip() in table.get("parameters", ()) and typed.strip() not in KEYS:
         raise InputError(f"{typed.strip()}: an override names its section too; write parameters.{setting.strip():.70}")
     path: tuple[str, ...] = ()

@@ -19,6 +19,9 @@ from parlep.expressions import number, resolve_parameters
 from parlep.expressions.tokens import NAME
 
 MAX_STEPS = 999_999_999
+_OFF = ("none", "false", "off", "never")
+# The reader of arrays says how to convert the kinds that it does not take.
+_FILE_ENDINGS = (".h5", ".hdf5", ".npy", ".npz", ".mat", ".nc", ".csv", ".dat", ".txt")
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -47,12 +50,15 @@ def loads(
     """The checked case in a text. `origin` starts every message, and the files it names are relative to `folder`."""
     with naming(origin):
         table = spelled(read_table(text))
+        if not (table or overrides):
+            raise InputError("it is empty; start from a bundled case, such as `parlep examples trap` prints")
         _locate_files(table, [folder])
         declared = set(table.get("parameters", ()))
         for setting in overrides:
             override(table, setting)
         _locate_files(table, [folder, Path()])
         _settle_equation(table.setdefault("equation", {}))
+        _settle_initial(table.get("initial", {}))
         _settle_time(table, timed)
         _settle_output(table.get("output", {}))
         case = Case({section: table[section] for section in KEYS if table.get(section)}, origin)
@@ -78,7 +84,7 @@ def _locate_files(table: Table, folders: list[Path]) -> None:
     for key, holder, name in entries(table):
         if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or name in ("file", "dataset"):
             continue
-        if isinstance(holder[name], str) and holder[name].lower().endswith((".h5", ".hdf5", ".npy")):
+        if isinstance(holder[name], str) and holder[name].lower().endswith(_FILE_ENDINGS):
             holder[name] = {"file": holder[name]}
         if not is_file(entry := holder[name]):
             continue
@@ -107,6 +113,17 @@ def _settle_equation(equation: Table) -> None:
         equation["fields"] = [name.strip() for name in equation["fields"].split(",")]
 
 
+def _settle_initial(initial: Table) -> None:
+    if _word(initial.get("normalize")) == "true":
+        raise InputError("initial.normalize: true is no charge; give the one to rescale to, as in normalize = 1")
+    if _word(initial.get("normalize", "")) in _OFF:
+        del initial["normalize"]
+
+
+def _word(value: object) -> str:
+    return str(value).strip().lower()
+
+
 def _settle_time(table: Table, timed: bool) -> None:
     time = table.setdefault("time", {})
     if "step" in time and "steps" in time:
@@ -130,10 +147,14 @@ def _settle_time(table: Table, timed: bool) -> None:
 
 def _settle_output(output: Table) -> None:
     for key in ("snapshots", "checkpoints"):
-        if str(output.get(key, "")).strip().lower() in ("none", "false", "off", "never"):
+        if _word(output.get(key, "")) in _OFF:
             del output[key]
+    if _word(output.get("diagnostics")) == "every step":
+        del output["diagnostics"]
+    if re.fullmatch(r"[\d.]+ ?(s|min|h)|\d+:[\d:]+", wall := _word(output.get("checkpoints"))):
+        raise InputError(f'output.checkpoints: counts simulation time; write checkpoint_walltime = "{wall:.40}"')
     if "local_energy" in output:
-        word = str(output["local_energy"]).strip().lower()
+        word = _word(output["local_energy"])
         if word not in _SWITCHES:
             raise InputError(f"output.local_energy: must be true or false, not {output['local_energy']!r:.60}")
         output["local_energy"] = _SWITCHES[word]

@@ -31,7 +31,7 @@ def formulas(case: Case) -> Table:
     if len(observables) > MAX_OBSERVABLES:
         raise InputError(f"observables: there are {len(observables)} and the limit is {MAX_OBSERVABLES}; use fewer")
     found: Table = {"initial.normalize": _charges(initial.pop("normalize", {}), equation)}
-    for name, source in by_field(initial, equation.fields, "initial").items():
+    for name, source in by_field(initial, (*equation.fields, "normalize"), "initial").items():
         key, names = f"initial.{name}", (*grid.axes, "t")
         if is_file(source):
             found[key] = _file(source["file"], source.get("dataset"))

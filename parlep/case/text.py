@@ -1,4 +1,4 @@
-"""From a file's bytes to a plain table. What has one clear meaning is mended; the rest is refused by line."""
+"""From a file's bytes to a plain table. What cannot be read is refused by line."""
 
 from __future__ import annotations
 
@@ -9,35 +9,26 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
+from parlep.case.mending import MAX_DEPTH, mend
 from parlep.errors import InputError
-from parlep.expressions.tokens import PASTED
+from parlep.expressions.advice import DECIMAL_COMMA
 
 MAX_BYTES = 200_000
-MAX_DEPTH = 8
 MAX_VALUES = 3000
 
 Table = dict[str, Any]
 
-_SPACES = "\u00a0\u2002\u2003\u2009\u202f\u3000"
-_PLAIN = str.maketrans(PASTED | dict.fromkeys(_SPACES, " "))
 _UNDECODED = re.compile("[\ud800-\udfff]")
-# An open string runs to the end of its line or file, so that no piece of text is scanned twice.
-_PIECE = re.compile(
-    r'''(?P<kept>\#.*|"""(?s:\\.|.)*?(?:"{3,5}|\Z)|\'\'\'(?s:.)*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*+'?)'''
-    r"""|[“”„‘’](?P<curly>[^“”„‘’"\n]*+)[“”‘’"]"""
-    r"""|=(?P<bare>[^\n\#,=\[\]{}"'“”„‘’]*+)(?=[\n\#,}]|\Z)"""
-    r"|(?P<word>\w++)|."
-)
-_KEY = r"""(?:[\w-]++|"(?:\\.|[^"\n])*+"|'[^'\n]*+')"""
-_DEEP_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{MAX_DEPTH}}}", re.MULTILINE)
 _REMEDIES = (
     (r"^Cannot (overwrite|declare)|^Duplicate", "it is given twice; keep one"),
     (_UNDECODED.pattern, "it is not UTF-8; save the file as UTF-8"),
+    (r"^Illegal character '.n'|^Unterminated|^Expected \"'\"", 'close the quote on its line; """ opens a longer text'),
+    (r"\n[-+*/]\s", 'put a formula of several lines between """ and """'),
     (r"=[^\"']*\(.*,", "put a formula in quotes"),
-    (r"\d,\d", "write decimals with a point, as in 0.5, and no separator between thousands"),
-    (r"\\", "put text that holds backslashes in 'single quotes'"),
+    (r"\d,\d", DECIMAL_COMMA),
+    (r"\n.*\\", "put text that holds backslashes in 'single quotes'"),
     (r"\n\s*(;|//|%|!)", "start a comment with #"),
-    (r"\{[^}]*$", "close the { on the same line"),
+    (r"\{[^}]*$", "close the {, and put commas between its items"),
     ("", 'write [section] or key = value, with text in "quotes" and commas between the items in { } and [ ]'),
 )
 
@@ -73,16 +64,12 @@ def _parsed(text: str) -> Table:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it is not text; give a TOML case file, such as `parlep examples trap` prints")
-    mended = _PIECE.sub(_mend, text)
-    too_deep = InputError(f"its tables or lists nest past the limit of {MAX_DEPTH}; no key needs more than four levels")
-    if _DEEP_KEY.search(mended):  # tomllib takes quadratic time and memory on a long dotted key
-        raise too_deep
     try:
-        return dict(_plain(tomllib.loads(mended), ()))
+        return dict(_plain(tomllib.loads(mend(text)), ()))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explain(str(error), text.split("\n"))) from None
+        raise InputError(_explain(str(error), text)) from None
     except RecursionError:
-        raise too_deep from None
+        raise InputError(f"its tables or lists nest past the limit of {MAX_DEPTH}; no key needs more than 4") from None
     except InputError:
         raise
     except ValueError:
@@ -97,30 +84,8 @@ def read_value(text: str, key: str) -> Any:
             return _plain(text, (key,))
         (value,) = read_table(f"{key.rpartition('.')[2]!r} = {text}").values()
     except ValueError as error:
-        raise InputError(f"{key}: cannot read the override {text!r:.70}: {str(error).rpartition(': ')[2]}") from None
+        raise InputError(f"{key}: cannot read the override {text!r:.70}: {str(error).rpartition('): ')[2]}") from None
     return value
-
-
-def _mend(match: re.Match[str]) -> str:
-    """Straighten what was pasted, and quote what TOML wants quoted: `max = 2*pi`, `step = .5`, `β = 1`."""
-    if match["kept"]:
-        return match[0]
-    if match["curly"] is not None:
-        return _quoted(match["curly"])
-    if match["word"]:
-        return match[0] if match[0].isascii() else _quoted(match[0])
-    if match["bare"] is None:
-        return match[0].translate(_PLAIN)
-    bare = match["bare"].translate(_PLAIN).strip()
-    try:
-        tomllib.loads(f"value = {bare}")
-    except ValueError:
-        bare = bare and _quoted(match["bare"].strip())
-    return f"= {bare} "
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
 
 
 def _plain(value: Any, path: tuple[str, ...]) -> Any:
@@ -143,13 +108,12 @@ def _plain(value: Any, path: tuple[str, ...]) -> Any:
     return value
 
 
-def _explain(complaint: str, lines: list[str]) -> str:
+def _explain(complaint: str, text: str) -> str:
     """tomllib's complaint, with the key, the line as typed and a remedy."""
+    lines = text.split("\n")
     cause, _, place = complaint.rpartition(" (at ")
     found = re.match(r"line (\d+)", place)
-    while not found and len(lines) > 1 and not lines[-1].strip():
-        lines.pop()
-    number = min(int(found[1]), len(lines)) if found else len(lines)
+    number = min(int(found[1]) if found else mend(text).rstrip().count("\n") + 1, len(lines))
     line = lines[number - 1].strip()[:200]
     headers = (re.match(r"\s*+\[\s*+([\w.]{1,40})", earlier) for earlier in reversed(lines[:number]))
     names = next(filter(None, headers), None), re.match(r"([\w.]{1,40})\s*=", line)

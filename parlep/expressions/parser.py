@@ -6,7 +6,6 @@ or,  and,  not,  < <= > >= == != (these chain),  + -,  * /,  signs,  ^ (to the r
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Number
@@ -14,9 +13,8 @@ from typing import Any
 
 import sympy
 
-from parlep.checks import suggestion
 from parlep.errors import InputError
-from parlep.expressions import algebra
+from parlep.expressions import advice, algebra
 from parlep.expressions.algebra import ONE, ZERO, Expr, constant, is_real, symbol
 from parlep.expressions.functions import ALIASES, FUNCTIONS
 from parlep.expressions.limits import MAX_NESTING, Refusal, bounded_work
@@ -25,7 +23,6 @@ from parlep.expressions.tokens import Token, tokenize
 
 _CONSTANTS = {"pi": constant(math.pi), "i": sympy.I, "e": constant(math.e)}
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
-_DECIMAL_COMMA = "write decimals with a point, as in 0.5, and no separator between thousands"
 
 
 def parse(
@@ -93,7 +90,7 @@ class _Parser:
         self.position = 0
         self.depth = 0
         self.variables, self.parameters, self.noise = variables, parameters, noise
-        self.comma_in_number = bool(re.search(r"\d,\d", text))
+        self.known = {**_CONSTANTS, **parameters, **variables}
 
     def whole(self) -> Expr:
         if self.next.kind == "end":
@@ -122,11 +119,12 @@ class _Parser:
         if found == closer:
             self.position += 1
         elif found == ",":
-            raise Refusal(f"a comma only separates the arguments of a function; {_DECIMAL_COMMA}")
+            raise Refusal(f"a comma only separates the arguments of a function; {advice.DECIMAL_COMMA}")
         elif found in ("", ")"):
             raise Refusal("its brackets do not match; " + ("remove a ')' or add a '('" if found else "add a ')'"))
         else:
-            raise Refusal(f"an operator is missing between '{last}' and '{found}'; for a product write {last}*{found}")
+            is_factor = found in self.known or "(" in (found, self.tokens[self.position + 1].text)
+            raise Refusal(advice.missing_operator(last, found, is_factor))
 
     def either(self) -> sympy.Basic:
         return self.joined("or", sympy.Or, lambda: self.joined("and", sympy.And, self.negation))
@@ -186,7 +184,9 @@ class _Parser:
             node = self.either()
             self.close(")")
             return node
-        kind, text = self.next
+        kind, text, _ = self.next
+        if text == "or":
+            raise Refusal("a value is missing before '|' or 'or'; for a magnitude write abs(...)")
         if kind not in ("number", "name"):
             place = f"before '{text}'" if text else "at the end"
             raise Refusal(f"a value is missing {place}; add it or remove the operator")
@@ -198,32 +198,26 @@ class _Parser:
     def name(self, name: str) -> Expr:
         if name in self.variables and name in self.parameters:
             raise Refusal(f"'{name}' is both a variable and a parameter; rename the parameter")
-        for names in (self.variables, self.parameters, _CONSTANTS):
-            if name in names:
-                return sympy.sympify(names[name], strict=True)
-        if name in FUNCTIONS:
-            raise Refusal(f"'{name}' is a function; write {name}(...)")
-        if name in ("x", "y", "z", "t", "n"):
-            usable = f"it may use {', '.join(self.variables)} and" if self.variables else "it may use only"
-            raise Refusal(f"'{name}' is not a variable here; {usable} parameters")
-        known = [*self.variables, *self.parameters, *_CONSTANTS][:200]
-        raise Refusal(f"the name '{name:.40}' is unknown; define it under [parameters], or {suggestion(name, known)}")
+        if name not in self.known:
+            raise Refusal(advice.unknown_name(name, list(self.variables), self.known))
+        return sympy.sympify(self.known[name], strict=True)
 
     def call(self, typed: str) -> Expr:
         name = ALIASES.get(typed.lower(), typed.lower())
         if name not in FUNCTIONS and name != "noise":
-            if any(typed in names for names in (self.variables, self.parameters, _CONSTANTS)):
-                raise Refusal(f"'{typed}' is not a function; for a product write {typed}*(...)")
-            raise Refusal(f"the function '{typed:.40}' is unknown; {suggestion(typed, [*FUNCTIONS, 'noise'])}")
-        nodes = [self.either()]
+            raise Refusal(advice.unknown_function(typed, self.known))
+        nodes, comma_in_number = [] if self.next.text == ")" else [self.either()], False
         while self.take(","):
+            comma_in_number |= self.tokens[self.position - 1].between_digits
             nodes.append(self.either())
         self.close(")")
         build, wanted = (self.seeded, 1) if name == "noise" else FUNCTIONS[name]
         if len(nodes) != (wanted or max(len(nodes), 2)):
-            remedy = _DECIMAL_COMMA if self.comma_in_number else "check its commas and brackets"
+            remedy = advice.DECIMAL_COMMA if comma_in_number else "check its commas and brackets"
             count = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
             raise Refusal(f"{name} takes {count}, not {len(nodes)}; {remedy}")
+        if comma_in_number and not wanted and len(nodes) > 2:
+            raise Refusal(f"a comma between digits is ambiguous; put a space after it, or {advice.DECIMAL_COMMA}")
         first = _condition(nodes[0]) if name == "where" else _value(nodes[0])
         return build(first, *map(_value, nodes[1:]))
 

@@ -19,7 +19,9 @@ from parlep.errors import InputError
 from parlep.kernels.cache import Compiler
 from parlep.space.cells import Cells
 
-JUMP_LIMIT = 0.4  # of a field's peak, between what the nodes on the two sides of an edge give for it
+# Of a field's peak, between what the nodes on the two sides of an edge give for it. With one node a smooth field
+# jumps by its slope. Either limit marks an error of a few per cent.
+JUMP_LIMIT, ONE_NODE_JUMP_LIMIT = 0.05, 0.4
 
 
 class CellModel(Model):
@@ -75,13 +77,17 @@ class CellModel(Model):
         return row @ self.scheme.split(self.unknowns.at(state))[1]
 
     def concerns(self, state: np.ndarray, time: float) -> dict[str, str]:
-        left, right = self.grid.ends(state)
-        jumps = abs(left - np.roll(right, 1, axis=1))[:, bool(self.grid.walls) :]
-        peaks = abs(state).max(axis=1)
-        if not (jumps.max(axis=1) > JUMP_LIMIT * peaks + 1e-6 * peaks.max()).any():
+        grid, peaks = self.grid, abs(state).max(axis=1, keepdims=True)
+        left, right = grid.ends(state)
+        limit = JUMP_LIMIT if grid.nodes > 1 else ONE_NODE_JUMP_LIMIT
+        excess = abs(left - np.roll(right, 1, axis=1)) / (limit * peaks + 1e-6 * peaks.max() + np.finfo(float).tiny)
+        excess[:, 0] *= not grid.walls
+        f, edge = np.unravel_index(excess.argmax(), excess.shape)
+        if not excess[f, edge] > 1:
             return {}
         return {
-            "tail": "the cells do not resolve the solution, which jumps at an edge; raise grid.x.cells or grid.x.nodes"
+            "tail": f"the cells do not resolve the solution: {self.equation.fields[f]} jumps at x = "
+            f"{grid.edges[edge]:g}; raise grid.x.cells or grid.x.nodes{'' if edge else ', or make the ends of the ring meet'}"
         }
 
     def stored_arrays(self) -> dict[str, np.ndarray]:
@@ -103,7 +109,9 @@ class CellSystem(CellModel, SystemModel):
         )
 
     def _nearest(self, state: np.ndarray, given: np.ndarray) -> np.ndarray:
-        return start.nearest(self.scheme, state, given, lambda z, rates: self.forcing(z, 0.0, rates), self.pencil.has_hidden)
+        return start.nearest(
+            self.scheme, state, given, lambda z, rates: self.forcing(z, 0.0, rates), self.pencil.has_hidden
+        )
 
     def complete(self, state: np.ndarray, given: Sequence[str]) -> None:
         self._settle(state, self.given_mask(given))

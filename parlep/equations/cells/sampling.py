@@ -4,8 +4,6 @@ Those are the Gauss method's stage values, Σ_m Δx^m (a^m 1) f⁽ᵐ⁾(x_n). T
 a start from the samples would lose the order 2r at the edges. The derivatives come from a fit to three cells.
 """
 
-from math import factorial
-
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -22,14 +20,18 @@ class Sampling:
         self._grid, r, c = grid, grid.nodes, grid.places
         degree = min(3 * r - 2, r + 5)
         lefts, unit = np.arange(WINDOW) * 2 / WINDOW - 1, 2 / WINDOW
-        samples = legendre.legvander(lefts[:, None] + unit * c, degree)
-        self._shifts = np.zeros_like(samples)  # stage values less samples, by cell, node and Legendre polynomial
-        a = np.linalg.inv(grid.differences)
-        for m in range(r + 1, degree + 1):
-            derivatives = legendre.legval(lefts, legendre.legder(np.eye(degree + 1), m, unit)).T
-            self._shifts += (np.linalg.matrix_power(a, m).sum(axis=1) - c**m / factorial(m))[:, None] * derivatives[
-                :, None
-            ]
+        nodes, a = lefts[:, None] + unit * c, np.linalg.inv(grid.differences)
+        samples = legendre.legvander(nodes, degree)
+
+        def derivative(m: int, x: np.ndarray) -> np.ndarray:
+            return np.moveaxis(legendre.legval(x, legendre.legder(np.eye(degree + 1), m, unit)), 0, -1)
+
+        # Stage values less samples, by cell, node and Legendre polynomial. The sum is nested, as the powers of a are
+        # far smaller than their own round-off; derivatives of degree r or less have their samples as stage values.
+        self._shifts = np.zeros_like(samples)
+        for m in reversed(range(degree - r)):
+            stages = derivative(m, lefts)[:, None] + a @ (derivative(m + 1, nodes) + self._shifts)
+            self._shifts = stages - derivative(m, nodes)
         self._bases = [each.reshape(WINDOW * r, -1) for each in (samples, samples + self._shifts)]
         self._first = np.clip(np.arange(grid.cells) - 1, 0, grid.cells - WINDOW)
 
@@ -54,8 +56,9 @@ class Sampling:
         """
         grid, end = self._grid, -(side == "right")
         coefficients, misfit = (each[end] for each in self._fit(values))
-        value = legendre.legval(1 if end else -1, coefficients)
-        if abs(value) <= 10 * misfit:
+        terms = coefficients * (1 if end else -1) ** np.arange(len(coefficients))
+        value = terms.sum()
+        if abs(value) <= 10 * misfit + 2 * abs(terms[max(1, len(terms) - 2) :]).sum():
             return 0.0
         distance = abs(grid.points["x"] - grid.edges[end])
         values -= value * np.exp(-((distance / (min(LAYER, grid.cells / 8) * grid.width)) ** 2))

@@ -13,11 +13,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from parlep.equations.cells.walls import Conditions
-from parlep.equations.matrices import inverse_root, spaces
-from parlep.errors import InputError
+from parlep.equations.matrices import spaces
 from parlep.space.cells import Cells
 
 
@@ -85,39 +83,3 @@ def _kron(a: np.ndarray | sparse.sparray, b: np.ndarray | sparse.sparray) -> spa
 
 def _zeros(n: int) -> sparse.csr_array:
     return sparse.csr_array((n, n))
-
-
-def scales(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two for the rows and for the columns that bring the largest entry of each near 1."""
-    sizes = abs(sparse.coo_array(matrix))
-    factors = [np.ones(n) for n in sizes.shape]
-    for _ in range(8):
-        entries = sizes.data * factors[0][sizes.row] * factors[1][sizes.col]
-        for factor, lines in zip(factors, sizes.coords, strict=True):
-            largest = np.zeros(len(factor))
-            np.maximum.at(largest, lines, entries)
-            factor *= inverse_root(largest)
-    return factors[0], factors[1]
-
-
-class Factors:
-    """The sparse LU factors of a balanced matrix, without the rows and columns that are `pinned`."""
-
-    def __init__(self, matrix: sparse.sparray, pinned: np.ndarray) -> None:
-        kept = np.ones(matrix.shape[0])
-        kept[pinned] = 0
-        self._rows, self._columns = (kept * each for each in scales(matrix))
-        diagonal = sparse.diags_array
-        try:
-            self._lu = splu((diagonal(self._rows) @ matrix @ diagonal(self._columns) + diagonal(1 - kept)).tocsc())
-            growth = abs(self._lu.solve(np.random.default_rng(0).normal(size=len(kept)))).max()
-        except RuntimeError:
-            growth = np.inf
-        if not growth < 1e14:
-            raise InputError(
-                "grid.x: the equations of these cells have no unique solution; try other walls, a smaller time.step, "
-                "odd numbers of cells and nodes, or a Fourier grid"
-            )
-
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        return self._columns * self._lu.solve(self._rows * right)

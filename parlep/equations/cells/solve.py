@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 
 from parlep.equations.base import LinearPart
-from parlep.equations.cells.scheme import Factors, Scheme
+from parlep.equations.cells.factors import Factors
+from parlep.equations.cells.scheme import Scheme
 from parlep.equations.matrices import StageBasis
 from parlep.space.workers import aligned
+
+
+def _mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """matrix @ rows without BLAS, whose threads would cost many times the product itself on a busy machine."""
+    return np.einsum("jl,l...->j...", matrix, rows)
 
 
 class NodeCarrier:
@@ -38,17 +44,17 @@ class Unknowns:
     def at(self, state: np.ndarray) -> np.ndarray:
         """The y of a state."""
         fields = self.now[: state.size]
-        if abs(fields - state.ravel()).max() > 1e-14 * abs(fields).max():
+        if not np.array_equal(fields, state.ravel()):
             self.now[:] = self._extend(state)
-        fields[:] = state.ravel()
+            fields[:] = state.ravel()
         return self.now
 
     def move(self, c: np.ndarray, X: np.ndarray, h: float) -> None:
         """Follow a step with the stages c, of shape (stages, size)."""
         edges = self.scheme.split(c)[1]
-        means = np.tensordot(X, edges, 1)
+        means = _mix(X, edges)
         means[0] += self.scheme.split(self.now)[1]
-        self.flux[:] = (means.conj() * (self._form @ edges)).real.sum(axis=(0, 1)) / h
+        self.flux[:] = (means.conj() * np.einsum("fg,jgn->jfn", self._form, edges)).real.sum(axis=(0, 1)) / h
         self.before[:] = self.now
         self.now += c[0]
 
@@ -66,28 +72,34 @@ class CellSolve(LinearPart):
         self._factors = [Factors(rate * scheme.E + scheme.B, scheme.pinned) for rate in self._basis.T.diagonal()]
         self._stages = carrier.values.reshape(-1, len(X), carrier.values.shape[1]).swapaxes(0, 1)
         self._fields = self._stages[0].size
-        self._start, self._y = np.zeros((2, len(X), scheme.size), complex)
-        self._c = np.zeros((len(X), scheme.size), scheme.B.dtype)
+        self._free, self._forced = np.zeros((2, len(X), scheme.size), scheme.B.dtype)  # the c without N, and N's share
 
     def begin(self, state: np.ndarray) -> None:
+        """The start's share is solved for once: it is large for rough fields, and its round-off would stall sweeps."""
         F, nodal = self._basis.F, self._scheme.nodal
         right = -self._scheme.apply(self._unknowns.at(state))
-        self._start[:, :nodal] = np.outer(F[:, 0], right[:nodal])
-        self._start[:, nodal:] = np.outer(F @ self._X[:, 0], right[nodal:])
+        rows = np.outer(F[:, 0], right[:nodal]), np.outer(F @ self._X[:, 0], right[nodal:])
+        self._free = self._substitute(np.hstack(rows))
 
     def solve(self, homogeneous: bool) -> None:
-        (F, T, Q), y = self._basis, self._y
-        y[:] = 0 if homogeneous else self._start
-        y[:, : self._fields] += F @ self._stages.reshape(len(y), -1)
+        y = np.zeros(self._free.shape, complex)
+        y[:, : self._fields] = _mix(self._basis.F, self._stages).reshape(len(y), -1)
+        forced = self._substitute(y)
+        self._stages[...] = forced[:, : self._fields].reshape(self._stages.shape)
+        if not homogeneous:
+            self._stages += self._free[:, : self._fields].reshape(self._stages.shape)
+            self._forced = forced
+
+    def _substitute(self, y: np.ndarray) -> np.ndarray:
+        """The c for a right side y in the Schur basis, which is overwritten."""
+        _, T, Q = self._basis
         for j in reversed(range(len(y))):
             if j + 1 < len(y):
-                y[j] -= self._scheme.E @ (T[j, j + 1 :] @ y[j + 1 :])
+                y[j] -= self._scheme.E @ _mix(T[j : j + 1, j + 1 :], y[j + 1 :])[0]
             y[j] = self._factors[j].solve(y[j])
-        c = Q @ y if np.iscomplexobj(self._c) else (Q @ y).real
-        self._stages[...] = c[:, : self._fields].reshape(self._stages.shape)
-        if not homogeneous:
-            self._c = c
+        return _mix(Q, y) if np.iscomplexobj(self._free) else _mix(Q, y).real
 
     def accept(self, c: np.ndarray) -> None:
-        self._c[:, : self._fields] = c.reshape(-1, len(self._c), c.shape[1]).swapaxes(0, 1).reshape(len(self._c), -1)
-        self._unknowns.move(self._c, self._X, self._h)
+        whole = self._free + self._forced
+        whole[:, : self._fields] = c.reshape(-1, len(whole), c.shape[1]).swapaxes(0, 1).reshape(len(whole), -1)
+        self._unknowns.move(whole, self._X, self._h)

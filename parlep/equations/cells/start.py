@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from parlep.equations import consistency
+from parlep.equations.cells.factors import BandLU, scales
 from parlep.equations.cells.sampling import WINDOW, Sampling
-from parlep.equations.cells.scheme import Scheme, scales
+from parlep.equations.cells.scheme import Scheme
 from parlep.equations.matrices import spaces
 from parlep.errors import InputError
 
@@ -37,7 +37,9 @@ def prepare(scheme: Scheme, state: np.ndarray, fields: Sequence[str], given: np.
         sampling.to_stages(state[f])
 
 
-def nearest(scheme: Scheme, z: np.ndarray, given: np.ndarray, forcing: Forcing | None = None, hidden: bool = False) -> np.ndarray:
+def nearest(
+    scheme: Scheme, z: np.ndarray, given: np.ndarray, forcing: Forcing | None = None, hidden: bool = False
+) -> np.ndarray:
     """The y that changes the `given` rows of z least, subject to E y_t + B y = N and to Pᵀ(B y_t - N_t) = 0.
 
     P picks continuity and the walls, and the constraints too if they have `hidden` ones. First all else is fitted to the
@@ -58,7 +60,9 @@ class _Search:
 
     def __init__(self, scheme: Scheme, z: np.ndarray, forcing: Forcing | None, hidden: bool) -> None:
         self._scheme, self._forcing = scheme, forcing
-        kernel = sparse.kron(sparse.csr_array(spaces(scheme.M)[1].T * hidden), sparse.eye_array(z.shape[1]), format="csr")
+        kernel = sparse.kron(
+            sparse.csr_array(spaces(scheme.M)[1].T * hidden), sparse.eye_array(z.shape[1]), format="csr"
+        )
         self._algebraic = sparse.block_diag([kernel, sparse.eye_array(scheme.size - scheme.nodal)], "csr")
         J = sparse.block_array([[scheme.B, scheme.E], [None, self._algebraic @ scheme.B]], format="csr")
         self._rows, self._units = scales(J)
@@ -86,12 +90,13 @@ class _Search:
         movable[self._scheme.size + self._scheme.pinned] = False
         J, none = self._J @ sparse.diags_array(1.0 * movable), np.zeros(len(weights))
         blocks = [[sparse.diags_array(weights), J.conj().T], [J, -slack * sparse.eye_array(J.shape[0])]]
-        factors = splu(sparse.block_array(blocks, format="csc"))
+        factors = BandLU(sparse.block_array(blocks))
 
         def correction() -> np.ndarray:
             return movable * factors.solve(np.concatenate([none, -self._residual()]))[: len(none)]
 
         consistency.relax(self._scheme.grid.team, self.unknowns, correction, self._scheme.nodal, most)
+        self.unknowns += correction()  # the edges and the rates follow the last change of N
 
 
 def _penalties(scheme: Scheme) -> np.ndarray:

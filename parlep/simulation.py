@@ -74,6 +74,7 @@ class Simulation:
         self.threads = checks.count(threads, "threads", 1, 1024)
         self.step_count, self.origin, self.work = 0, (0, 0.0), 0.0
         equation.check(grid)
+        self.solver.check(grid)
         self._probes = Probes(grid, equation, exact, observables)
         kinds = affordable_kinds(grid, equation, self.method, self.solver)
         self.model = equation.discretize(grid, self.method.stages, Workers(self.threads), self.solver.fft)

@@ -47,7 +47,7 @@ class Case:
         grid, self._equation = self.grid(), self._build_equation(None)
         self._equation.check(grid)
         self.method()
-        self.solver()
+        self.solver().check(grid)
         self.formulas = formulas(self)
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 
 from parlep import checks
 from parlep.errors import InputError
+from parlep.space.base import Mesh
 
 KINDS = FIXED_POINT, ANDERSON, NEWTON = ("fixed-point", "anderson", "newton-krylov")  # from the cheapest up
 ANDERSON_DEPTH = 5
@@ -35,6 +36,10 @@ class Solver:
         for key, allowed in words.items():
             object.__setattr__(self, key, checks.choice(getattr(self, key), f"solver.{key}", allowed))
         object.__setattr__(self, "max_iterations", checks.count(self.max_iterations, "solver.max_iterations", 1, 10**6))
+
+    def check(self, grid: Mesh) -> None:
+        if self.fft != "auto" and not grid.periodic:
+            raise InputError(f'solver.fft: cells use no transforms, so "{self.fft}" does not apply; remove the key')
 
     def table(self) -> dict[str, Any]:
         """The `[solver]` table of a case."""

@@ -85,10 +85,9 @@ class CellModel(Model):
         f, edge = np.unravel_index(excess.argmax(), excess.shape)
         if not excess[f, edge] > 1:
             return {}
-        return {
-            "tail": f"the cells do not resolve the solution: {self.equation.fields[f]} jumps at x = "
-            f"{grid.edges[edge]:g}; raise grid.x.cells or grid.x.nodes{'' if edge else ', or make the ends of the ring meet'}"
-        }
+        place = f"{self.equation.fields[f]} jumps at x = {grid.edges[edge]:g}"
+        remedy = "raise grid.x.cells or grid.x.nodes" + ("" if edge else ", or make the ends of the ring meet")
+        return {"tail": f"the cells do not resolve the solution: {place}; {remedy}"}
 
     def stored_arrays(self) -> dict[str, np.ndarray]:
         arrays = {"now": self.unknowns.now, "before": self.unknowns.before, "flux": self.unknowns.flux}
@@ -124,7 +123,7 @@ class CellSystem(CellModel, SystemModel):
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
         grid, y = self.grid, self.unknowns.at(state)
-        terms = [self.pointwise_integral(state, time), -grid.partial_integral(self._coupling(y))]
+        terms = [*self.pointwise_terms(state, time), -grid.partial_integral(self._coupling(y))]
         if grid.walls or not self.equation.has_momentum:
             return Measures(terms)
         # K need not differentiate all fields, so this z_x is that of the nodes' own polynomial, with its jumps.

@@ -42,8 +42,8 @@ def nearest(
 ) -> np.ndarray:
     """The y that changes the `given` rows of z least, subject to E y_t + B y = N and to Pᵀ(B y_t - N_t) = 0.
 
-    P picks continuity and the walls, and the constraints too if they have `hidden` ones. First all else is fitted to the
-    given rows; then these too may move, to close the gap.
+    P picks continuity and the walls, and the constraints too if they have `hidden` ones. First all else is fitted to
+    the given rows; then these too may move, to close the gap.
     """
     search = _Search(scheme, z, forcing, hidden)
     held = np.zeros(len(search.unknowns))

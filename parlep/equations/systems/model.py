@@ -58,13 +58,6 @@ class SystemModel(Model):
         """The fields and coefficients on one slab, by name."""
         return self.coefficients.values(slab, time) | dict(zip(self.equation.fields, state[:, slab], strict=True))
 
-    def pointwise_integral(self, state: np.ndarray, time: float) -> float:
-        """This rank's share of ∫ S."""
-        grid = self.grid
-        return float(
-            np.sum([grid.partial_integral(self._S(self.values(state, slab, time)), slab) for slab in grid.slabs])
-        )
-
     def pointwise_terms(self, state: np.ndarray, time: float) -> list[float]:
         """This rank's share of ∫ S, in its positive and its negative part: they cancel where S is odd."""
         grid, sums = self.grid, np.zeros(2)

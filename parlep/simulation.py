@@ -99,7 +99,9 @@ class Simulation:
         self._stepper.advance(self.time, self.step_count)
         self.step_count += 1
         if self.model.force.driven and (step := self._stepper.last_step(self.time)):
-            shares = [self.grid.partial_integral(self._stepper.mean_power(step, slab), slab) for slab in self.grid.slabs]
+            shares = [
+                self.grid.partial_integral(self._stepper.mean_power(step, slab), slab) for slab in self.grid.slabs
+            ]
             self.work += self.step * float(self.grid.team.sum(sum(shares)))
         self._steps_taken += 1
         self._seconds += self._clocks() - began
@@ -189,7 +191,9 @@ class Simulation:
 
     def _stage_arrays(self) -> dict[str, np.ndarray]:
         names = [f"restart/{name}_{j}" for name in self.state for j in range(self.method.stages)]
-        return {name: row.reshape(self.grid.local_shape) for name, row in zip(names, self._stepper.stages.c, strict=True)}
+        return {
+            name: row.reshape(self.grid.local_shape) for name, row in zip(names, self._stepper.stages.c, strict=True)
+        }
 
     def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and values that the next step needs besides the fields."""

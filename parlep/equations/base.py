@@ -179,4 +179,6 @@ def real_formula(source: Any, key: str, variables: Sequence[str], parameters: Ma
 def check_coordinates(formula: sympy.Expr, key: str, grid: Mesh) -> None:
     for name in sorted(map(str, formula.free_symbols)):
         if name in COORDINATES and name not in grid.axes:
-            raise InputError(f"{key}: uses {name}, but the grid has only {', '.join(grid.axes)}; add that axis or drop it")
+            raise InputError(
+                f"{key}: uses {name}, but the grid has only {', '.join(grid.axes)}; add that axis or drop it"
+            )

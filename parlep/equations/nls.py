@@ -123,10 +123,15 @@ class NLS(Equation):
             for name, (value, _) in self._potential_sources.items()
         }
         drift = {name: list(drift) if len(drift) > 1 else drift[0] for name, drift in self.drift.items() if drift}
-        table = {"dispersion": self.dispersion, "drift": drift, "potential": potential}
+        table: dict[str, Any] = {"dispersion": self.dispersion, "drift": drift, "potential": potential}
         if len(self.fields) == 1:
             table = {key: value.get(self.fields[0], 0) for key, value in table.items()}
-        return {"fields": list(self.fields), **table, "interaction": self._interaction_source, "rotation": self.rotation}
+        return {
+            "fields": list(self.fields),
+            **table,
+            "interaction": self._interaction_source,
+            "rotation": self.rotation,
+        }
 
     def extra_bytes(self, grid: Mesh, stages: int) -> int:
         formulas = {*self.potential.values(), self.interaction}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy
 
 from parlep.equations.base import Model
 from parlep.equations.coefficients import Coefficients
@@ -29,7 +30,7 @@ class NLSModel(Model):
         formulas = list(self.coefficients.formulas.values())
         smooth = equation.interaction.is_polynomial(*variables)
         floor = {} if smooth else {n: n + DENSITY_FLOOR for n in variables}
-        terms = tuple(sum(formulas).diff(n).xreplace(floor) for n in variables)
+        terms = tuple(sympy.Add(*formulas).diff(n).xreplace(floor) for n in variables)
         self.force = Force(True, variables, terms, self.coefficients.fixed_symbols, tuple(self.coefficients.driven))
         self._potentials = evaluator(sum(formulas[:-1]))
         self._interaction = evaluator(formulas[-1].xreplace(floor))
@@ -45,7 +46,11 @@ class NLSModel(Model):
         sums = []
         for slab in self.grid.slabs:
             values = self.values(state, slab, time)
-            parts = [self._potentials(values), self._interaction(values), *map(values.get, self.equation.densities.values())]
+            parts = [
+                self._potentials(values),
+                self._interaction(values),
+                *map(values.get, self.equation.densities.values()),
+            ]
             sums.append([self.grid.partial_integral(part, slab) for part in parts])
         return np.ascontiguousarray(np.transpose(sums)).sum(axis=1)
 

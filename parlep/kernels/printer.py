@@ -11,8 +11,9 @@ import sympy
 
 from parlep.errors import InputError
 
+_CIRCULAR = [form.format(name) for name in ("sin", "cos", "tan") for form in ("{}", "a{}", "{}h", "a{}h")]
 _C_NAMES = {"Abs": "fabs", "ceiling": "ceil"} | {
-    name: name for name in "exp log sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf floor".split()
+    name: name for name in ("exp", "log", "atan2", "erf", "floor", *_CIRCULAR)
 }
 
 
@@ -26,7 +27,9 @@ class Printer:
     def numbers(self) -> np.ndarray:
         return np.array(self._numbers, float)
 
-    def assign(self, targets: Sequence[str], values: Sequence[sympy.Expr], names: Mapping[sympy.Symbol, str]) -> list[str]:
+    def assign(
+        self, targets: Sequence[str], values: Sequence[sympy.Expr], names: Mapping[sympy.Symbol, str]
+    ) -> list[str]:
         """Lines that set each target to its value, with common parts computed once."""
         spare = (sympy.Dummy() for _ in iter(int, 1))
         shared, reduced = sympy.cse(list(values), symbols=spare, order="none")

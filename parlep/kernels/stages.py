@@ -78,7 +78,9 @@ def mode_solve(s: int) -> str:
         "solve",
         "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.",
         {"block, spectrum": "c16[:, :]", "along": "f8[:, :]", "across": "f8[:]", "h, weight": "f8"},
-        _nest("for line in range(len(across)):", ["count = along.shape[1]", "start = line * count", *_each_point(body)]),
+        _nest(
+            "for line in range(len(across)):", ["count = along.shape[1]", "start = line * count", *_each_point(body)]
+        ),
     )
 
 
@@ -115,7 +117,9 @@ class StageSource:
         names = {symbol: f"fixed{m}" for m, symbol in enumerate(force.fixed)}
         names |= {symbol: f"load(driven, {count} * {node} + {m}, at, left)" for m, symbol in enumerate(force.driven)}
         names |= {symbol: f"v{f}" for f, symbol in enumerate(force.variables)}
-        lines = [f"v{f} = " + (f"dot({value}{f}, {value}{f})" if force.is_complex else f"{value}{f}") for f in self._fields]
+        lines = [
+            f"v{f} = " + (f"dot({value}{f}, {value}{f})" if force.is_complex else f"{value}{f}") for f in self._fields
+        ]
         targets, terms = [f"W{f}" for f in self._fields], list(force.terms)
         if change:
             steps = [sympy.Dummy() for _ in self._fields]
@@ -184,7 +188,7 @@ class StageSource:
 
     def _correct(self) -> str:
         """Complex fields get the pointwise factor: see `docs/method.md`."""
-        s, body = self.s, []
+        s, body = self.s, ["moved = spread(0.0)", "held = spread(0.0)"]
         if self.force.is_complex:
             body += self._load_point()
             for f in self._fields:
@@ -197,12 +201,14 @@ class StageSource:
                 body += self._factor(f)
             for j, row in rows:
                 body += [f"x{j} += r{j}", f"store(x, {row}, at, left, x{j})"]
-                body += [f"size{j} += live(dot(x{j}, x{j}), left)", f"change += live(dot(r{j}, r{j}), left)"]
+                body += [f"square = live(dot(x{j}, x{j}), left)", f"size{j} += square", "held += square"]
+                body.append(f"moved += live(dot(r{j}, r{j}), left)")
+        body += ["change += moved", 'overlap += apply("sqrt", (moved * held,))']
         return _function(
             "correct",
-            "x += F (block - x), with the pointwise factor F taken at c; sums ← |that change|², |x_0|², |x_1|², ...",
+            "x += δ = F (block - x), with the pointwise factor F taken at c; sums ← Σ|δ|², Σ|δ||x|, Σ|x_0|², ...",
             {"block, state, c, x": self._array, **self._common, "I, sums": "f8[::1]", "middle": "i8", "h, rho": "f8"},
-            _summing(["change", *(f"size{j}" for j in range(s))], body),
+            _summing(["change", "overlap", *(f"size{j}" for j in range(s))], body),
         )
 
     def _factor(self, f: int) -> list[str]:

@@ -110,7 +110,9 @@ class Mesh(ABC):
 
     def place(self, index: tuple[int, ...]) -> str:
         """A point of this rank's block, for a message."""
-        return ", ".join(f"{axis} = {self.coordinates[axis].flat[i]:g}" for axis, i in zip(self.axes, index, strict=True))
+        return ", ".join(
+            f"{axis} = {self.coordinates[axis].flat[i]:g}" for axis, i in zip(self.axes, index, strict=True)
+        )
 
 
 def extent(axis: str, given: Any, counted: str) -> tuple[float, float, Any]:

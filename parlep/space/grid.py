@@ -37,7 +37,8 @@ class Grid(Mesh):
         extents = {axis: extent(axis, given, "points") for axis, given in zip(self.axes, (x, y, z), strict=False)}
         self.bounds = [(low, high) for low, high, _ in extents.values()]
         self.shape = tuple(
-            checks.count(points, f"grid.{axis}.points", 2, MOST_POINTS_PER_AXIS) for axis, (*_, points) in extents.items()
+            checks.count(points, f"grid.{axis}.points", 2, MOST_POINTS_PER_AXIS)
+            for axis, (*_, points) in extents.items()
         )
         if math.prod(self.shape) > MOST_POINTS:
             raise InputError(f"grid: {self} points is past the limit of 2^42 in all")

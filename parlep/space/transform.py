@@ -96,7 +96,9 @@ class Transform(ABC):
         self.physical(lambda block, points: np.copyto(flat[:, points], block), count, store=False)
         return out
 
-    def _fft(self, thread: int, source: np.ndarray, out: np.ndarray, axes: tuple[int, ...], forward: bool) -> np.ndarray:
+    def _fft(
+        self, thread: int, source: np.ndarray, out: np.ndarray, axes: tuple[int, ...], forward: bool
+    ) -> np.ndarray:
         began = perf_counter()
         if source.dtype == out.dtype:
             fft.c2c(source, axes, forward, 0 if forward else 2, out)

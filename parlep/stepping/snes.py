@@ -11,7 +11,7 @@ from parlep.stepping.stages import Stages
 
 try:
     import petsc4py
-    from mpi4py import MPI  # noqa: F401  (PETSc must find MPI started)
+    from mpi4py import MPI  # first, since PETSc must find MPI started
 
     petsc4py.init(["parlep", "-no_signal_handler"])
     from petsc4py import PETSc
@@ -32,7 +32,9 @@ def check_build(scalar: type, ranks: int, world: int, unknowns: int, index: type
         kind = "complex" if np.dtype(scalar).kind == "c" else np.dtype(scalar).name
         raise InputError(f"PETSc was built with {kind} scalars, and parlep needs real doubles; {remedy}")
     if ranks != world:
-        raise InputError(f"PETSc was built without MPI, or with another one: it sees {ranks} of {world} ranks; {remedy}")
+        raise InputError(
+            f"PETSc was built without MPI, or with another one: it sees {ranks} of {world} ranks; {remedy}"
+        )
     if unknowns > np.iinfo(index).max:
         raise InputError(f"PETSc was built with 32-bit indices, too few for {unknowns} unknowns; {remedy}")
 
@@ -59,7 +61,7 @@ class Snes:
 
 
 class _Callbacks:
-    """What PETSc calls. Newton's types solve c - Φ(c) = 0; all others get minus a sweep's correction as the residual."""
+    """What PETSc calls. Newton's types solve c - Φ(c) = 0; for all others the residual is a sweep's correction."""
 
     judge: Judge
 

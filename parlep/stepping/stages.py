@@ -38,6 +38,7 @@ class Stages:
         self.sweeps = 0
         self.scale = 0.0  # the 2-norm of the state
         self.norms = np.zeros(self.s)  # of each c_j, after the last sweep
+        self.overlap = 0.0  # Σ |correction| |c| over the points, which bounds what that correction did to the energy
 
     def shaped(self, vector: np.ndarray) -> np.ndarray:
         """A vector like `vector`, viewed like `c`."""
@@ -63,7 +64,7 @@ class Stages:
         self._pass(visit, load=False, store=self._primed)
 
     def _survey(self) -> None:
-        """Measure the state, and hand each field's density-weighted mean W to the linear part, which solves it exactly."""
+        """Measure the state, and hand each field's density-weighted mean W to the linear part."""
         self._shift[:] = 0
 
         def visit(_: np.ndarray, points: slice) -> np.ndarray:
@@ -91,9 +92,10 @@ class Stages:
                 self._integrals(block, points, self.rule)
             return sums
 
-        norms = np.sqrt(self.team.sum(sum(self._pass(visit, load=True, store=self._primed))))
-        self.norms = norms[1:]
-        return float(norms[0])
+        sums = self.team.sum(sum(self._pass(visit, load=True, store=self._primed)))
+        change, self.overlap = sums[:2].tolist()
+        self.norms = np.sqrt(sums[2:])
+        return math.sqrt(change)
 
     def residual(self, vector: np.ndarray, out: np.ndarray) -> None:
         """out ← c - Φ(c), at c = vector."""
@@ -161,7 +163,7 @@ class Stages:
         self._kernels.integrals(block, self.state, self.c, *self._at(points), self._numbers, *tables)
 
     def _correct(self, block: np.ndarray, points: slice, x: np.ndarray) -> np.ndarray:
-        sums = np.empty(1 + self.s)
+        sums = np.empty(2 + self.s)
         factor = self._shift, self._middle, sums, len(self.rule.nodes), self.h, self._rho
         self._kernels.correct(block, self.state, self.c, x, *self._at(points), self._numbers, *factor)
         return sums

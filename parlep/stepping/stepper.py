@@ -23,7 +23,9 @@ CHECK_QUADRATURE_EVERY = 4
 class Stepper:
     """What it has learnt is in `memory`, and the next step depends on nothing else but the state and `stages.c`."""
 
-    def __init__(self, model: Model, method: CRK, h: float, solver: Solver, kinds: list[str], state: np.ndarray) -> None:
+    def __init__(
+        self, model: Model, method: CRK, h: float, solver: Solver, kinds: list[str], state: np.ndarray
+    ) -> None:
         self.model, self.method, self.h, self.solver, self._state = model, method, h, solver, state
         self.compiler = Compiler(model.grid.team)
         driver = _driver(solver)
@@ -57,16 +59,18 @@ class Stepper:
         if count % RETRY_CHEAPER_EVERY == 0:
             memory["level"] = max(self._level - 1, 0)
         stages.begin(time, memory["points"], self._guesses[memory["terms"]])
-        self._solve(time)
+        lingering = self._solve(time).lingering()
         while self._adaptive and count % CHECK_QUADRATURE_EVERY == 0 and self._refine_quadrature(time):
             stages.begin(time, memory["points"], np.eye(stages.s))
             self._solve(time)
         stages.finish()
         # The continued series is only asymptotic: it is best cut at its smallest term.
-        memory["terms"] = 1 + int(np.argmin(stages.norms * self._growth))
+        # Each term also magnifies stiff modes, which sweeps remove slowly, so terms are dropped while those linger.
+        most = max(memory["terms"] - (lingering > 1), 1) if lingering else (memory["terms"] or stages.s) + 1
+        memory["terms"] = min(1 + int(np.argmin(stages.norms * self._growth)), most)
         memory["iterations"] = stages.sweeps - sweeps
 
-    def _solve(self, time: float) -> None:
+    def _solve(self, time: float) -> Judge:
         guessed = self.memory["terms"] > 0
         while True:
             kind, can_escalate = self._kinds[self._level], self._level + 1 < len(self._kinds)
@@ -74,7 +78,7 @@ class Stepper:
             with np.errstate(all="ignore"):
                 self._driver.solve(kind, judge)
             if judge.verdict is Verdict.CONVERGED:
-                return
+                return judge
             lost = judge.verdict in (Verdict.DIVERGED, Verdict.STALLED)
             if lost or not can_escalate:
                 self.stages.move_to(0.0)
@@ -92,7 +96,9 @@ class Stepper:
         if self.solver.kind != "auto":
             remedies.append('solver.kind = "auto"')
         elif NEWTON not in self._kinds:
-            remedies.append("Newton-Krylov, which needs " + ("more memory" if NEWTON in self._driver.kinds else "PETSc"))
+            remedies.append(
+                "Newton-Krylov, which needs " + ("more memory" if NEWTON in self._driver.kinds else "PETSc")
+            )
         residual = judge.sizes[-1] if judge.sizes else np.nan
         return (
             f"the step from t = {time:.10g} did not converge: the {kind} iteration {judge.verdict.value}, with a "
@@ -125,7 +131,11 @@ class Stepper:
 
     def mean_power(self, step: Step, slab: slice) -> Any:
         """The work that the drive did during a step, per unit time, by the step's own quadrature."""
-        rule, force, coefficients = quadrature(self.stages.s, self.memory["points"]), self.model.force, self.model.coefficients
+        rule, force, coefficients = (
+            quadrature(self.stages.s, self.memory["points"]),
+            self.model.force,
+            self.model.coefficients,
+        )
         remaining = basis(self.stages.s, rule.nodes)[1].astype(float) - np.eye(self.stages.s)[0]
         power = 0.0
         for node, weight, row in zip(rule.nodes, rule.weights, remaining, strict=True):

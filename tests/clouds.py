@@ -1,0 +1,25 @@
+"""A small trapped cloud that many tests of the core share, so that they share its compiled kernels too."""
+
+import parlep
+
+TRAP = "(x^2 + 1.3*y^2)/2"
+START = "exp(-((x - 0.5)^2 + y^2)/2 + 0.4*i*y)"
+
+
+def cloud(method=None, step=0.05, interaction="1.5*n^2", shape=(24, 20), comm=None, initial=START, threads=1, **solver):
+    grid = parlep.Grid(x=(-5, 5, shape[0]), y=(-4.5, 4.5, shape[1]), comm=comm)
+    equation = parlep.NLS(potential=TRAP, interaction=interaction)
+    options = {"solver": parlep.Solver(**solver), "threads": threads}
+    return parlep.Simulation(grid, equation, method, step=step, initial=initial, **options)
+
+
+def advanced(sim, steps):
+    for _ in range(steps):
+        sim.advance()
+    return sim
+
+
+def largest_drift(sim, steps, quantity="energy", every=10):
+    measure = getattr(sim, quantity)
+    start = measure()
+    return max(abs(getattr(advanced(sim, every), quantity)() / start - 1) for _ in range(steps // every))

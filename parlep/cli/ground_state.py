@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_case(parser)
     add("-o", "--output", metavar="DIR", help=f"the folder for {RESULT} (default: the name of the case)")
     add("--overwrite", action="store_true", help=f"replace DIR/{RESULT}; other files stay")
-    add("--resume", action="store_true", help=f"take DIR/{UNFINISHED} as the guess, if it is there")
+    add("--resume", action="store_true", help="go on from this case's last search in DIR, or start if there is none")
     add("--walltime", metavar="T", help="stop and save the search within 90s, 30min, 2h, 1-00:00:00 ...")
     add("--threads", metavar="N", type=int, default=1, help="threads for the transforms on each rank (default: 1)")
     options.add_json(parser)
@@ -48,13 +48,12 @@ def main(args: argparse.Namespace) -> int:
         case = load(args.case, args.overrides, timed=False)
     folder = RunFolder(args.output or case.name, team)
     result, unfinished = folder.path / RESULT, folder.path / UNFINISHED
-    folder.on_root(lambda: _check_place(result, args.overwrite))
-    resumes = args.resume and folder.on_root(unfinished.exists)
+    guess = folder.on_root(lambda: _prepare(case, result, unfinished, args))
     stops = Stops(deadline, 16 * math.prod(case.grid().shape) * len(case.equation().fields))
     with stops.listening():
-        log.info(f"minimising the energy of {case.name}" + f" from {unfinished}" * resumes)
+        log.info(f"minimising the energy of {case.name}" + f" from {guess}" * bool(guess))
         try:
-            found = _search(case, unfinished if resumes else None, args.threads, stops)
+            found = _search(case, guess, args.threads, stops)
         except UnfinishedError as error:
             error.state.save(unfinished, case.text)
             message = f"{error}; the state is in {unfinished}, and --resume goes on from it"
@@ -63,21 +62,41 @@ def main(args: argparse.Namespace) -> int:
             log.info(f"{reason}: {message}")
             return _finish(error.state, args, STOPPED)
         found.save(result, case.text)
-    if resumes:
-        folder.on_root(lambda: unfinished.unlink(missing_ok=True))
+    folder.on_root(lambda: unfinished.unlink(missing_ok=True))
     log.info(f"{_outcome(found)}; wrote {result}")
     return _finish(found, args, 0)
 
 
-def _check_place(path: Path, overwrite: bool) -> None:
+def _prepare(case: Case, result: Path, unfinished: Path, args: argparse.Namespace) -> Path | None:
+    """The file to go on from, if any. A finished search resumes too, so that a requeued job can repeat its lines."""
+    _check_place(result)
+    if result.exists() and not args.overwrite:
+        if not args.resume:
+            raise InputError(f"{result} exists; replace it with --overwrite, or choose another folder with -o")
+        _require_same_physics(case, result, "replace it with --overwrite, or choose another folder with -o")
+    if args.resume and unfinished.exists():
+        _require_same_physics(case, unfinished, "leave out --resume, and name the file under [initial] to start from it")
+        return unfinished
+    return result if result.exists() and not args.overwrite else None
+
+
+def _require_same_physics(case: Case, path: Path, remedy: str) -> None:
+    from parlep.case import loads
+    from parlep.storage.states import SavedState
+
+    if not (text := SavedState.open(path).case()):
+        raise InputError(f"{path} does not say which case it came from; {remedy}")
+    if changed := case.physics_changes(loads(text, (), str(path), timed=False)):
+        raise InputError(f"{', '.join(changed)}: differs from the search that wrote {path}; {remedy}")
+
+
+def _check_place(path: Path) -> None:
     """Refuse before the search what would fail after it."""
     existing = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
     if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
         raise InputError(f"{existing} is not a folder that can be written to; choose another place for the output")
     if path.is_dir():
         raise InputError(f"{path} is a folder; move it, or choose another place for the output")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; replace it with --overwrite, or choose another folder with -o")
 
 
 def _search(case: Case, guess: Path | None, threads: int, stops: Stops) -> GroundState:

@@ -88,9 +88,7 @@ class Landscape:
             self.W[:, slab] = self.pointwise(density(psi), slab)
             self.residual[:, slab] = self.linear[:, slab] + self.W[:, slab] * psi
         self.mu = self.project(self.residual)
-        self.mu += self.project(
-            self.residual
-        )  # the first sum's round-off would be all that is left of a small residual
+        self.mu += self.project(self.residual)  # or the first sum's round-off would swamp a small residual
         self.size = np.sqrt(self.dot(self.residual, self.residual) / self.charges)
 
     def project(self, fields: np.ndarray) -> np.ndarray:

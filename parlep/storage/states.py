@@ -44,6 +44,11 @@ class SavedState:
         with _opened(self.path) as file:
             return file[name][region]
 
+    def case(self) -> str:
+        """The text of the case that the file came from; empty if it holds none."""
+        with _opened(self.path) as file:
+            return str(file.attrs.get("case", ""))
+
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:

@@ -58,10 +58,17 @@ def test_from_a_ground_state_to_a_run_in_the_same_folder(here):
 def test_an_unfinished_search_goes_on(here):
     assert "--resume" in error_line(parlep("ground-state", "bec.toml", *sets("solver.max_iterations=25"), status=3))
     assert names(here / "bec") == ["ground_state_unfinished.h5"]
-    found = json.loads(parlep("ground-state", "bec.toml", "--resume", "--json").stdout)
+    other = "ground-state", "bec.toml", "--resume", *sets("initial.normalize=2")
+    assert "initial.normalize: differs" in error_line(parlep(*other, status=2))
+    found = json.loads(parlep("ground-state", "bec.toml", "--resume", "--json", ranks=3).stdout)
     assert found["iterations"] < 25
     assert found["energy"] == pytest.approx(3.9459441947, abs=1e-10)
     assert names(here / "bec") == ["ground_state.h5"]
+
+    assert "--overwrite" in error_line(parlep(*other, status=2))
+    again = json.loads(parlep("ground-state", "bec.toml", "--resume", "--json").stdout)
+    assert again["iterations"] < 3
+    assert again["energy"] == pytest.approx(found["energy"], abs=1e-13)
 
 
 def test_a_signal_saves_the_search(here):

@@ -246,6 +246,11 @@ def store(typing: Any, array: Any, row: Any, at: Any, left: Any, value: Any) -> 
         order = _indices([lane + part * WIDTH for lane in range(WIDTH) for part in range(parts)])
         data = builder.shuffle_vector(vectors[0], vectors[parts - 1], order)
         name = f"llvm.masked.store.v{WIDTH * parts}f64.p0"
-        _call(builder, name, ir.VoidType(), data, address, _INT(8), _mask(builder, values[3], parts))
+        # Before AVX-512, a masked store costs as much as a dozen plain ones.
+        with builder.if_else(builder.icmp_signed(">=", values[3], values[3].type(WIDTH)), likely=True) as (whole, rest):
+            with whole:
+                builder.store(data, address, align=8)
+            with rest:
+                _call(builder, name, ir.VoidType(), data, address, _INT(8), _mask(builder, values[3], parts))
 
     return types.none(array, types.intp, types.intp, types.intp, value), generate

@@ -75,7 +75,7 @@ def _prepare(case: Case, result: Path, unfinished: Path, args: argparse.Namespac
             raise InputError(f"{result} exists; replace it with --overwrite, or choose another folder with -o")
         _require_same_physics(case, result, "replace it with --overwrite, or choose another folder with -o")
     if args.resume and unfinished.exists():
-        _require_same_physics(case, unfinished, "leave out --resume, and name the file under [initial] to start from it")
+        _require_same_physics(case, unfinished, "leave out --resume; to start from that file, name it in [initial]")
         return unfinished
     return result if result.exists() and not args.overwrite else None
 

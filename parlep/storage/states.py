@@ -47,7 +47,7 @@ class SavedState:
     def case(self) -> str:
         """The text of the case that the file came from; empty if it holds none."""
         with _opened(self.path) as file:
-            return str(file.attrs.get("case", ""))
+            return bytes(file.attrs.get("case", b"")).decode()
 
 
 @contextmanager

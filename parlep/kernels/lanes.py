@@ -13,7 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+_CPU = binding.get_host_cpu_features()
+WIDTH = 8 if _CPU.get("avx") else 4  # two registers, short of AVX-512: the kernels' long chains then overlap
+# The point that each lane holds. AVX separates real from imaginary parts fastest if the middle two of four swap.
+_POINTS = [0, 2, 1, 3, 4, 6, 5, 7] if _CPU.get("avx") and not _CPU.get("avx512f") else list(range(WIDTH))
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
@@ -183,10 +186,14 @@ def apply(typing: Any, name: Any, arguments: Any) -> Any:
     return REAL(name, arguments), generate
 
 
-def _mask(builder: Any, left: Any, parts: int) -> Any:
-    """True for the numbers of the first `left` points."""
-    points = ir.Constant(ir.VectorType(left.type, WIDTH * parts), [i // parts for i in range(WIDTH * parts)])
-    return builder.icmp_signed("<", points, _splat(builder, left, WIDTH * parts))
+def _mask(builder: Any, left: Any, points: list[int]) -> Any:
+    """True for those of the points that are among the first `left`."""
+    numbers = ir.Constant(ir.VectorType(left.type, len(points)), points)
+    return builder.icmp_signed("<", numbers, _splat(builder, left, len(points)))
+
+
+def _memory_mask(builder: Any, left: Any, parts: int) -> Any:
+    return _mask(builder, left, [i // parts for i in range(WIDTH * parts)])
 
 
 @intrinsic
@@ -194,7 +201,7 @@ def live(typing: Any, a: Any, left: Any) -> Any:
     """A real value with the lanes past the first `left` set to zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kept = builder.select(_mask(builder, values[1], 1), builder.extract_value(values[0], 0), _VECTOR(None))
+        kept = builder.select(_mask(builder, values[1], _POINTS), builder.extract_value(values[0], 0), _VECTOR(None))
         return cgutils.pack_array(builder, [kept])
 
     return REAL(a, types.intp), generate
@@ -227,9 +234,9 @@ def load(typing: Any, array: Any, row: Any, at: Any, left: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, parts = _address(context, builder, array, *values[:3])
         whole = ir.VectorType(_DOUBLE, WIDTH * parts)
-        name, mask = f"llvm.masked.load.v{whole.count}f64.p0", _mask(builder, values[3], parts)
+        name, mask = f"llvm.masked.load.v{whole.count}f64.p0", _memory_mask(builder, values[3], parts)
         data = _call(builder, name, whole, address, _INT(8), mask, whole(None))
-        split = [_indices(range(part, whole.count, parts)) for part in range(parts)]
+        split = [_indices([point * parts + part for point in _POINTS]) for part in range(parts)]
         return cgutils.pack_array(builder, [builder.shuffle_vector(data, data, order) for order in split])
 
     kind = COMPLEX if isinstance(array.dtype, types.Complex) else REAL
@@ -243,7 +250,7 @@ def store(typing: Any, array: Any, row: Any, at: Any, left: Any, value: Any) -> 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, parts = _address(context, builder, array, *values[:3])
         vectors = _unpack(context, builder, value, values[4])
-        order = _indices([lane + part * WIDTH for lane in range(WIDTH) for part in range(parts)])
+        order = _indices([_POINTS.index(point) + part * WIDTH for point in range(WIDTH) for part in range(parts)])
         data = builder.shuffle_vector(vectors[0], vectors[parts - 1], order)
         name = f"llvm.masked.store.v{WIDTH * parts}f64.p0"
         # Before AVX-512, a masked store costs as much as a dozen plain ones.
@@ -251,6 +258,6 @@ def store(typing: Any, array: Any, row: Any, at: Any, left: Any, value: Any) -> 
             with whole:
                 builder.store(data, address, align=8)
             with rest:
-                _call(builder, name, ir.VoidType(), data, address, _INT(8), _mask(builder, values[3], parts))
+                _call(builder, name, ir.VoidType(), data, address, _INT(8), _memory_mask(builder, values[3], parts))
 
     return types.none(array, types.intp, types.intp, types.intp, value), generate

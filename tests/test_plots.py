@@ -169,6 +169,32 @@ def test_an_animation_has_a_frame_for_each_snapshot_and_nothing_global_changes(f
     assert ("matplotlib.pyplot" in sys.modules) == had_pyplot
 
 
+def stand_in_for_ffmpeg(folder, monkeypatch, body):
+    (folder / "ffmpeg").write_text(f"#!/bin/bash\n{body}\n")
+    (folder / "ffmpeg").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=":")
+
+
+def test_a_frame_shows_its_own_snapshot_and_no_trace_of_earlier_ones(tmp_path, monkeypatch):
+    stand_in_for_ffmpeg(tmp_path, monkeypatch, 'cat > "${@: -1}"')  # the film is then the raw frames
+    grid = parlep.Grid(x=(-4, 4, 16), y=(-4, 4, 16))
+    x, y = grid.coordinates.values()
+    (tmp_path / "snapshots").mkdir()
+    for step, centre in enumerate([-2, 2, -2]):
+        psi = np.exp(-4 * ((x - centre) ** 2 + y**2) + 1j * y)
+        write_snapshot(tmp_path / "snapshots" / f"{step:09}.h5", grid, {"psi": psi}, ATTRIBUTES | {"step": step})
+    left, right, again = np.fromfile(parlep.plot(tmp_path, tmp_path / "film.mp4"), np.uint8).reshape(3, -1)
+    assert np.array_equal(left, again)
+    assert (left != right).mean() > 0.02
+
+
+def test_a_failure_of_ffmpeg_is_passed_on_and_leaves_no_file(finished, tmp_path, monkeypatch):
+    stand_in_for_ffmpeg(tmp_path, monkeypatch, "echo no encoder >&2; exit 1")
+    with pytest.raises(parlep.OutputError, match=r"film\.mp4: ffmpeg failed with status 1 \(no encoder\)"):
+        parlep.plot(finished[0], tmp_path / "film.mp4", fields=["psi"])
+    assert [path.name for path in tmp_path.iterdir()] == ["ffmpeg"]
+
+
 @pytest.mark.parametrize(
     ("place", "output", "options", "cause"),
     [

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from parlep.errors import InputError
 from parlep.plots.drifts import Columns, draw_curves, drifts, read_columns
-from parlep.plots.panels import Limits, Redraw, draw
+from parlep.plots.panels import Limits, Panel, draw
 from parlep.plots.source import Source
 from parlep.plots.views import View, cuts, space_time, views
 from parlep.storage.states import SavedState
@@ -37,12 +37,12 @@ class Page:
         self.figure = Figure(figsize=(width, sum(heights) + 0.4), layout="constrained")
         self.title = self.figure.suptitle(source.title(state), parse_math=False, usetex=False)
         parts = self.figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-        self.redraws: list[Redraw] = []
+        self.panels: list[Panel] = []
         self.history: list[Axes] = []
         if shown:
             cells = parts[0].add_gridspec(down, across)
             for place, view in enumerate(shown):
-                self.redraws.append(draw(parts[0].add_subplot(cells[place]), view, spans[place] if spans else None))
+                self.panels.append(draw(parts[0].add_subplot(cells[place]), view, spans[place] if spans else None))
         for place, (heading, curves) in enumerate(groups.items(), 1):
             axes = parts[-1].add_subplot(1, len(groups), place, title=heading)
             draw_curves(axes, times["time"], curves)

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from parlep.plots.views import View
 
 Limits = tuple[float, float]
-Redraw = Callable[[View], None]
 
 _BLANK = "0.62"
 # A box longer than this against its width is stretched to fill its panel.
 _MOST_OBLONG = 3
+
+
+class Panel(NamedTuple):
+    axes: Axes
+    artist: Artist  # the curve or the image
+    show: Callable[[View], None]  # puts a later view in its place
 
 
 def limits(arrays: Iterable[np.ndarray]) -> Limits:
@@ -27,22 +33,22 @@ def limits(arrays: Iterable[np.ndarray]) -> Limits:
     return min(0.0, 2 * low), max(0.0, 2 * high) if high else 1.0
 
 
-def draw(axes: Axes, view: View, span: Limits | None = None) -> Redraw:
-    """Draw a view, with `span` as its range of values. The result puts a later view in its place."""
+def draw(axes: Axes, view: View, span: Limits | None = None) -> Panel:
+    """Draw a view, with `span` as its range of values."""
     span = span or limits([view.values])
     axes.set(title=view.label, xlabel=next(iter(view.points)))
     return _curve(axes, view, span) if view.values.ndim == 1 else _plane(axes, view, span)
 
 
-def _curve(axes: Axes, view: View, span: Limits) -> Redraw:
+def _curve(axes: Axes, view: View, span: Limits) -> Panel:
     (line,) = axes.plot(*view.points.values(), view.values, linewidth=1.2)
     margin = (span[1] - span[0]) / 20
     axes.set(ylim=(span[0] - margin, span[1] + margin), xmargin=0)
     axes.grid(alpha=0.3)
-    return lambda later: line.set_ydata(later.values)
+    return Panel(axes, line, lambda later: line.set_ydata(later.values))
 
 
-def _plane(axes: Axes, view: View, span: Limits) -> Redraw:
+def _plane(axes: Axes, view: View, span: Limits) -> Panel:
     (_, across), (upright, up) = view.points.items()
     colours = _colours(view, span)
     image: Any
@@ -57,7 +63,7 @@ def _plane(axes: Axes, view: View, span: Limits) -> Redraw:
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.045, 1)))
     if view.kind == "phase":
         bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-    return lambda later: image.set_array(later.values.T)
+    return Panel(axes, image, lambda later: image.set_array(later.values.T))
 
 
 def _colours(view: View, span: Limits) -> dict[str, Any]:

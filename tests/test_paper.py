@@ -1,5 +1,8 @@
 """The paper's shorter experiments at full length, and the start of the longer ones. scripts/reproduce runs them all."""
 
+import cProfile
+import math
+import pstats
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -10,26 +13,72 @@ from parlep.case import load
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 
-from paper.experiments import INITIAL_ENERGY, RUNS, drift
-from paper.measure import carry_out
+from paper.experiments import INITIAL_ENERGY, RUNS, Run, drift
+from paper.measure import Outcome, carry_out
+from paper.report import Report
 
 BY_NAME = {run.name: run for run in RUNS}
+
+
+class WithoutPictures(Run):
+    @property
+    def overrides(self):
+        return [*super().overrides, "output.snapshots=1e9"]
+
+
+class Twentieth(WithoutPictures):
+    @property
+    def overrides(self):
+        return [*super().overrides, f"time.end={load(self.case).end / 20}"]
 
 
 @pytest.mark.parametrize(
     "name",
     [
         "one-soliton-ET4-0.8",
+        "one-soliton-MST4-0.8",
         "three-solitons-ET4-0.2",
         "three-solitons-ET4GL6-0.2",
         "three-solitons-ST4-0.2",
         "attractive-ET2-0.05",
         "attractive-ST2-0.05",
+        "attractive-ET2-0.1",
     ],
 )
 def test_a_run_gives_the_expected_values(tmp_path, name):
     run = BY_NAME[name]
-    assert run.misses(carry_out(run, tmp_path).values) == []
+    assert run.misses(carry_out(WithoutPictures(**vars(run)), tmp_path).values) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "amplitude"),
+    [
+        ("one-soliton-ET4-0.4", 1),
+        ("one-soliton-MST4-0.4", 1),
+        ("repulsive-ET2-0.1", None),
+        ("quintic-ET2-0.01", 1.5),
+        ("quintic-ST2-0.01", 1.5),
+    ],
+)
+def test_a_twentieth_of_a_long_run_leads_to_the_expected_values(tmp_path, name, amplitude):
+    """The drifts oscillate from the start. The error is a chord of the circle on which the phase steadily lags."""
+    run = BY_NAME[name]
+    values = carry_out(Twentieth(**vars(run)), tmp_path).values
+    if amplitude:
+        values["error"] = 2 * amplitude * math.sin(20 * math.asin(values["error"] / (2 * amplitude)))
+    assert run.misses(values) == []
+
+
+def test_a_small_grid_takes_few_sweeps_of_few_calls():
+    sim = load("one-soliton").simulation()
+    sim.advance()
+    sweeps = 0
+    with cProfile.Profile() as profile:
+        for _ in range(20):
+            sim.advance()
+            sweeps += sim.diagnostics()["iterations"]
+    assert sweeps / 20 < 19  # the paper's count
+    assert pstats.Stats(profile).total_calls / sweeps < 150
 
 
 @pytest.mark.parametrize("name", INITIAL_ENERGY)
@@ -58,3 +107,13 @@ def test_a_value_outside_its_range_is_a_miss(energy):
     values = {"initial energy": INITIAL_ENERGY["attractive"], "charge": 0.0}
     assert run.misses(values | {"energy": 1.1e-3}) == []
     assert [miss.split()[0] for miss in run.misses(values | {"energy": energy})] == ["energy"]
+
+
+@pytest.mark.parametrize(("error", "verdict"), [(0.2, "ok"), (0.05, "MISSED")])
+def test_the_symplectic_scheme_must_have_the_larger_error(error, verdict):
+    values = {"initial energy": INITIAL_ENERGY["attractive"], "energy": 0.0, "charge": 0.0, "local": 0.0}
+    errors = {BY_NAME["attractive-ET2-0.08"]: 0.1, BY_NAME["attractive-ST2-0.08"]: error}
+    outcomes = {run: Outcome(values | {"error": size}, [], 0) for run, size in errors.items()}
+    text = Report(list(errors), outcomes, {}).markdown()
+    assert [row.split("|")[-2].strip() for row in text.splitlines()[4:6]] == ["ok", verdict]
+    assert f"| ST2 / ET2 | {error / 0.1:.2f} " in text

@@ -6,19 +6,19 @@ folder. The status is 1 if a run fails or a value is outside its expected range.
 
 import argparse
 import os
+import signal
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
 from pathlib import Path
 
 from parlep.errors import ParlepError
+from parlep.storage.disk import writing
 
 from .experiments import INITIAL_ENERGY, RUNS, Run
 from .figures import figures
-from .measure import Outcome, carry_out, steps
-
-FORMATS = {"energy": ".1e", "charge": ".1e", "momentum": ".1e", "local": ".1e", "error": ".3e", "iterations": ".1f"}
+from .measure import Outcome
+from .pool import carry_out_all
+from .report import Report
 
 
 def main() -> int:
@@ -30,65 +30,32 @@ def main() -> int:
     except OSError as error:
         _say(f"error: cannot create {output}: {error.strerror}; choose another folder with -o")
         return 2
-    outcomes, misses = _run_all(runs, output / "runs", arguments.jobs)
-    report = _report(runs, outcomes, misses)
-    print(report, flush=True)
-    (output / "table.md").write_text(report + "\n", encoding="utf-8")
+    outcomes, failures = _run_all(runs, output / "runs", min(arguments.jobs, len(runs)), arguments.resume)
+    report = Report(runs, outcomes, failures)
+    print(report.markdown(), flush=True)
+    with writing(output / "table.md"):
+        (output / "table.md").write_text(report.markdown() + "\n", encoding="utf-8")
     for case in cases:
-        if all(run in outcomes for run in runs if run.case == case):
+        if not any(run.case == case for run in failures):
             for name, figure in figures(case, output / "runs"):
-                figure.savefig(output / name, dpi=100)
+                with writing(output / name):
+                    figure.savefig(output / name, dpi=100)
     spent = sum(os.times()[:4])
     _say(f"the table, figures and runs are in {output}; {time.monotonic() - began:.0f} s, {spent:.0f} CPU-seconds")
-    return int(any(misses.values()))
+    return int(any(map(report.misses, runs)))
 
 
-def _run_all(runs: list[Run], folder: Path, jobs: int) -> tuple[dict[Run, Outcome], dict[Run, list[str]]]:
-    """The longest runs go first, so that the processes finish together."""
-    outcomes, misses = {}, {}
-    pool = ProcessPoolExecutor(min(jobs, len(runs)), get_context("spawn"))
-    try:
-        futures = {pool.submit(carry_out, run, folder): run for run in sorted(runs, key=steps, reverse=True)}
-        _say(f"{len(runs)} runs, {min(jobs, len(runs))} at a time")
-        for future in as_completed(futures):
-            run = futures[future]
-            try:
-                outcomes[run] = future.result()
-                misses[run] = run.misses(outcomes[run].values)
-                _say(f"[{len(misses)}/{len(runs)}] {run.name}: {outcomes[run].cpu_seconds:.1f} CPU-seconds")
-            except ParlepError as error:
-                misses[run] = [f"the run failed: {error}"]
-                _say(f"[{len(misses)}/{len(runs)}] {run.name} failed")
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return outcomes, misses
-
-
-def _report(runs: list[Run], outcomes: dict[Run, Outcome], misses: dict[Run, list[str]]) -> str:
-    rows = [["case", "scheme", "step", *FORMATS, "the paper says", "verdict"]]
-    starts = {}
-    for run in runs:
-        values = outcomes[run].values if run in outcomes else {}
-        cells = [format(values[name], form) if name in values else "" for name, form in FORMATS.items()]
-        rows.append([run.case, run.scheme, f"{run.step:g}", *cells, run.paper, "MISSED" if misses[run] else "ok"])
-        if values:
-            starts[run.case] = f"{values['initial energy']:.12g}"
-    warnings = [f"- {run.name}: {text}" for run in runs if run in outcomes for text in outcomes[run].warnings]
-    missed = [f"- {run.name}: {text}" for run in runs for text in misses[run]]
-    blocks = [
-        "Largest values over each run. Changes of energy and charge are relative; iterations are a step's mean.",
-        _markdown(rows),
-        _markdown([["case", "energy at t = 0"], *map(list, starts.items())]),
-        *(["Notices from the runs:", "\n".join(warnings)] if warnings else []),
-        *(["Missed:", "\n".join(missed)] if missed else [f"All {len(runs)} runs gave the expected values."]),
-    ]
-    return "\n\n".join(blocks)
-
-
-def _markdown(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+def _run_all(runs: list[Run], folder: Path, jobs: int, resume: bool) -> tuple[dict[Run, Outcome], dict[Run, str]]:
+    outcomes, failures = {}, {}
+    _say(f"{len(runs)} run{'s' * (len(runs) > 1)}, {jobs} at a time")
+    with carry_out_all(runs, folder, jobs, resume) as results:
+        for count, (run, result) in enumerate(results, 1):
+            if isinstance(result, Outcome):
+                outcomes[run], news = result, f"{result.cpu_seconds:.1f} CPU-seconds"
+            else:
+                failures[run], news = result, "failed"
+            _say(f"[{count}/{len(runs)}] {run.name}: {news}")
+    return outcomes, failures
 
 
 def _say(message: str) -> None:
@@ -102,6 +69,7 @@ def _parse() -> argparse.Namespace:
     add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(INITIAL_ENERGY)} (default: all)")
     add("-o", "--output", type=Path, default=Path("results/reproduce"), metavar="DIR", help="default: %(default)s")
     add("-j", "--jobs", type=int, default=min(cores or 1, 4), metavar="N", help="runs at a time (default: %(default)s)")
+    add("--resume", action="store_true", help="keep the finished runs in DIR, and do only the rest")
     arguments = parser.parse_intermixed_args()
     for case in arguments.cases:
         if case not in INITIAL_ENERGY:
@@ -112,7 +80,11 @@ def _parse() -> argparse.Namespace:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         sys.exit(main())
+    except ParlepError as error:
+        _say(f"error: {error}")
+        sys.exit(error.status)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -26,6 +26,8 @@ INITIAL_ENERGY = {
     "repulsive": 1.1591549431,
     "quintic": 17.2787595947,
 }
+# Where the paper sets a symplectic scheme's error against the energy-preserving one's, what it says of their ratio.
+COMPARISONS = {"attractive": "2", "quintic": "above 1"}
 
 
 def drift(value: float) -> Range:
@@ -55,6 +57,11 @@ class Run:
     @property
     def name(self) -> str:
         return f"{self.case}-{self.scheme}-{self.step:g}"
+
+    @property
+    def rival(self) -> "Run":
+        """The energy-preserving run of the same case and step."""
+        return next(run for run in RUNS if (run.case, run.step, run.energy) == (self.case, self.step, ROUND_OFF))
 
     @property
     def overrides(self) -> list[str]:
@@ -87,7 +94,7 @@ RUNS = [
     exact_energy("one-soliton", "ET4", 0.4, "charge 1e-10, error < 1.5%, 19 iterations",
                  charge=drift(6.5e-10), momentum=drift(8.1e-9), error=error(1.194e-2)),
     exact_charge("one-soliton", "MST4", 0.4, "energy 1e-8, error < 1.5%, 19 iterations",
-                 energy=drift(1.9e-8), momentum=drift(1.7e-11), error=error(1.462e-2)),
+                 energy=drift(1.9e-8), momentum=ROUND_OFF, error=error(1.462e-2)),
     exact_energy("one-soliton", "ET4", 0.8, "charge 1e-4, error < 25%", charge=drift(2.9e-4), error=error(0.188)),
     exact_charge("one-soliton", "MST4", 0.8, "energy 1e-3, error < 25%", energy=drift(4.2e-3), error=error(0.231)),
     exact_energy("two-solitons", "ET4", 0.2, "energy exact", charge=drift(2.6e-5), local=ROUND_OFF),
@@ -98,16 +105,16 @@ RUNS = [
     exact_charge("three-solitons", "ST4", 0.2, "energy 1e-4", energy=drift(2.1e-3), momentum=drift(1.9e-3)),
     exact_energy("attractive", "ET2", 0.05, "charge 1e-7, local law exact",
                  charge=drift(3.7e-7), local=ROUND_OFF, error=error(4.156e-2)),
-    exact_charge("attractive", "ST2", 0.05, "energy 1e-7, local 1e-6, twice ET2's error",
+    exact_charge("attractive", "ST2", 0.05, "energy 1e-7, local 1e-6",
                  energy=drift(5.6e-7), local=(5e-6, 8e-6), error=error(6.892e-2)),
     exact_energy("attractive", "ET2", 0.08, local=ROUND_OFF),
-    exact_charge("attractive", "ST2", 0.08, "twice ET2's error"),
+    exact_charge("attractive", "ST2", 0.08),
     exact_energy("attractive", "ET2", 0.1, charge=drift(5.9e-6), local=ROUND_OFF, error=error(0.1655)),
-    exact_charge("attractive", "ST2", 0.1, "twice ET2's error"),
+    exact_charge("attractive", "ST2", 0.1),
     exact_energy("attractive", "ET2", 0.15, local=ROUND_OFF),
-    exact_charge("attractive", "ST2", 0.15, "twice ET2's error"),
+    exact_charge("attractive", "ST2", 0.15),
     exact_energy("repulsive", "ET2", 0.1, charge=drift(9.3e-5), local=ROUND_OFF),
-    exact_energy("quintic", "ET2", 0.01, "smaller error than ST2", charge=drift(2.4e-7), error=error(0.328)),
+    exact_energy("quintic", "ET2", 0.01, charge=drift(2.4e-7), error=error(0.328)),
     exact_charge("quintic", "ST2", 0.01, error=error(0.589)),
 ]
 # fmt: on

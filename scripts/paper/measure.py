@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from parlep.case import load
+from parlep.errors import ParlepError
 from parlep.plots.drifts import Columns, read_columns
 from parlep.storage import Layout
 
@@ -26,15 +27,19 @@ def steps(run: Run) -> float:
     return load(run.case).end / run.step
 
 
-def carry_out(run: Run, runs: Path) -> Outcome:
-    """Do what `parlep run CASE --set ... --overwrite` does, into the run's own folder under `runs`."""
+def carry_out(run: Run, runs: Path, resume: bool = False) -> Outcome:
+    """Do what `parlep run CASE --set ...` does with --resume or --overwrite, into the run's own folder under `runs`."""
     began, notices, log = time.process_time(), BufferingHandler(1000), logging.getLogger("parlep")
     log.addHandler(notices)
     try:
         case = load(run.case, run.overrides)
-        case.simulation().run(case.end, runs / run.name, schedule=case.output, overwrite=True, progress="none")
+        sim = case.simulation()
+        folder = runs / run.name
+        summary = sim.run(case.end, folder, schedule=case.output, resume=resume, overwrite=not resume, progress="none")
     finally:
         log.removeHandler(notices)
+    if summary["status"] != "finished":
+        raise ParlepError(f"{summary['stop_reason']} stopped it at t = {sim.time:g}, before the end at {case.end:g}")
     columns = diagnostics(run, runs)
     values = {name: float(abs(curve).max()) for name, curve in curves(columns).items()}
     values |= {"initial energy": float(columns["energy"][0]), "iterations": float(columns["iterations"][1:].mean())}

@@ -1,10 +1,11 @@
 """Coupled fields, plots and the paper's experiments, from the command line."""
 
+import signal
 import sys
 
 import numpy as np
 import pytest
-from launch import ROOT, error_line, field, finish, parlep, rows, sets, started
+from launch import ROOT, checkpoints, error_line, field, finish, parlep, rows, sets, started, wait_for
 
 MIXTURE = """
 [grid]
@@ -64,23 +65,41 @@ def test_plot_needs_no_display_and_no_backend(mixture):
     assert "holds no run" in error_line(parlep("plot", mixture, status=2))
 
 
-def reproduce(folder, status):
-    words = [sys.executable, "-m", "paper", "two-solitons", "-o", folder]
-    with started(words, env={"PYTHONPATH": str(ROOT / "scripts")}) as process:
-        return finish(process, status).stdout
+def reproducing(case, folder, *options):
+    words = [sys.executable, "-m", "paper", case, "-o", folder, *options]
+    return started(words, env={"PYTHONPATH": str(ROOT / "scripts")})
 
 
-def test_reproduce_prints_a_verdict_and_draws_the_figures(tmp_path):
-    table = reproduce(tmp_path, status=0)
+def test_reproduce_prints_a_verdict_draws_the_figures_and_can_keep_its_runs(tmp_path):
+    with reproducing("two-solitons", tmp_path) as process:
+        table = finish(process).stdout
     assert "4.48898517214" in table
     assert table == (tmp_path / "table.md").read_text()
     assert {path.name for path in tmp_path.glob("*.png")} == {
         "figure-07-two-solitons.png",
         "figure-08-two-solitons.png",
     }
+    (last,) = checkpoints(tmp_path / "runs" / "two-solitons-ET4-0.2")
+    written = last.stat().st_mtime_ns
+    with reproducing("two-solitons", tmp_path, "--resume") as process:
+        assert finish(process).stdout.splitlines()[:5] == table.splitlines()[:5]
+    assert last.stat().st_mtime_ns == written
 
 
-def test_reproduce_fails_when_a_run_does(tmp_path):
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs" / "two-solitons-ET4-0.2").write_text("a file in the way")
-    assert "MISSED" in reproduce(tmp_path, status=1)
+def test_reproduce_does_not_judge_a_run_that_was_cut_short(tmp_path):
+    run = tmp_path / "runs" / "repulsive-ET2-0.1"
+    with reproducing("repulsive", tmp_path) as process:
+        wait_for((run / "snapshots" / "000000000.h5").exists, process)
+        (run / "STOP").touch()
+        table = finish(process, status=1).stdout
+    assert "MISSED" in table
+    assert "stop-file stopped it" in table
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_reproduce_leaves_no_process_behind(tmp_path, number, status):
+    with reproducing("quintic", tmp_path, "-j", "1") as process:
+        wait_for((tmp_path / "runs" / "quintic-ET2-0.01" / "diagnostics.csv").exists, process)
+        process.send_signal(number)
+        assert "Traceback" not in finish(process, status).stderr  # which waits for all that hold its pipes
+    assert not (tmp_path / "runs" / "quintic-ST2-0.01").exists()

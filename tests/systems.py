@@ -4,6 +4,10 @@ import numpy as np
 
 import parlep
 
+# The ring soliton, small, on an odd and rectangular grid.
+RING = ["grid.x.points=45", "grid.y.points=48", "parameters.R=3"]
+RING += [f"grid.{axis}.{end}" for axis in "xy" for end in ("min=-9", "max=9")]
+
 
 def skew(fields, **entries):
     """The skew matrix with a_b=value in row a, column b."""

@@ -27,10 +27,11 @@ def relax(team: Team, unknowns: np.ndarray, correction: Callable[[], np.ndarray]
     for _ in range(most):
         step = correction()
         size, scale = dot(step, step), dot(unknowns, unknowns)
-        best, idle = (size, 0) if size < best / 4 else (best, idle + 1)
-        if not size < np.inf or (last is not None and size <= (1e-22 if idle else 1e-31) * scale):
+        best, idle = (size, 0) if 1e-31 * scale < size < best / 4 else (best, idle + 1)
+        # A field that is small in its units may lag behind the round-off of the others, by a correction or two.
+        if not size < np.inf or (idle > 1 and size <= 1e-22 * scale):
             return
-        if last is not None and (change := dot(last - step, last - step)):
+        if last is not None and size > 1e-28 * scale and (change := dot(last - step, last - step)):
             factor = min(abs(factor * dot(last, last - step) / change), 1.5)
         unknowns += factor * step
         last = step

@@ -1,5 +1,6 @@
 """Small dense matrices, alone or in stacks, handled so that the units of their rows and columns do not matter."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,25 @@ def inverse_root(sizes: np.ndarray) -> np.ndarray:
     return np.ldexp(1.0, -(np.frexp(sizes)[1] // 2))
 
 
+def _without_units(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Powers of two for the rows and columns that bring all nonzero entries near 1, by least squares in logarithms."""
+    *stack, m, n = sizes.shape
+    flat = sizes.reshape(math.prod(stack), m * n)
+    lines = np.hstack([np.eye(m).repeat(n, axis=0), np.tile(np.eye(n), (m, 1))])  # the two that each entry lies in
+    powers, left = np.empty((len(flat), m + n)), np.ones(len(flat), bool)
+    while left.any():
+        pattern = flat[left.argmax()] > 0
+        alike = ((flat > 0) == pattern).all(axis=1)
+        powers[alike] = -np.log2(flat[alike][:, pattern]) @ np.linalg.pinv(lines[pattern], 1e-10).T
+        left &= ~alike
+    scales = np.exp2(powers.round())
+    return scales[:, :m].reshape(*stack, m, 1), scales[:, m:].reshape(*stack, 1, n)
+
+
 def balanced(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(r·matrices·c, r, c), with a column r and a row c of scales that bring each line's largest entry near 1."""
-    sizes = abs(matrices)
-    rows, columns = np.ones((*sizes.shape[:-1], 1)), np.ones((*sizes.shape[:-2], 1, sizes.shape[-1]))
+    rows, columns = _without_units(abs(matrices))
+    sizes = rows * abs(matrices) * columns
     for _ in range(8):
         r, c = (inverse_root(sizes.max(axis, keepdims=True, initial=0)) for axis in (-1, -2))
         if (r == 1).all() and (c == 1).all():
@@ -28,10 +44,10 @@ def rank(matrices: np.ndarray) -> np.ndarray:
     return (np.linalg.svd(balanced(matrices)[0], compute_uv=False) > RANK_TOLERANCE).sum(axis=-1)
 
 
-def pseudo_inverse(matrices: np.ndarray) -> np.ndarray:
-    """Gives the least solutions of least squares, in balanced units."""
-    scaled, rows, columns = balanced(matrices)
-    return columns.mT * np.linalg.pinv(scaled, RANK_TOLERANCE) * rows.mT
+def pseudo_inverse(matrices: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Gives the solution x of least squares with the least |x / freedom| in balanced units; `freedom` is a row."""
+    scaled, rows, columns = balanced(matrices * (freedom > 0))
+    return (columns * freedom).mT * np.linalg.pinv(scaled * freedom, RANK_TOLERANCE) * rows.mT
 
 
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -65,6 +81,12 @@ class StageBasis(NamedTuple):
     def of(cls, X: np.ndarray, G: np.ndarray | None, h: float) -> "StageBasis":
         from scipy.linalg import schur
 
-        inverse = np.linalg.inv(X)
-        T, Q = schur(inverse if G is None else inverse @ G, output="complex")
-        return cls(*(np.ascontiguousarray(each) for each in (Q.conj().T @ inverse, T / h, Q)))
+        identity = np.eye(len(X))
+        ungram = identity if G is None else np.linalg.inv(G)
+        # Polished in extended precision, since their errors are the same in every step and add up to a drift.
+        Q = schur(ungram @ X, output="complex")[1].astype(np.clongdouble)
+        Q = Q @ (3 * identity - Q.conj().T @ Q) / 2
+        R = np.triu(Q.conj().T @ ungram @ X @ Q)
+        T = np.triu(np.linalg.inv(R.astype(complex)))
+        T = T @ (2 * identity - R @ T)
+        return cls(*(np.ascontiguousarray(each, complex) for each in (T @ Q.conj().T @ ungram, T / h, Q)))

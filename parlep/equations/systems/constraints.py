@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from parlep.equations.systems.fourier import FourierSystem
 
 NOTICE, LIMIT = 1e-7, 1e-3  # relative violations that are mended with a warning, and that are refused
+RELUCTANCE = 1e-4  # the freedom to change of a given field that has a time derivative, beside that of the others
 
 
 class Misfit(NamedTuple):
@@ -50,10 +51,11 @@ class Constraints:
     def complete(self, given: np.ndarray) -> None:
         """Solve for the missing fields; if that is not enough, for all without a time derivative; then for all."""
         before, still = self._state.copy(), ~self._pencil.M.any(axis=0)
-        for free in (~given, ~given | still, np.ones_like(given)):
-            self._solve(free)
-            misfit = self.misfit()
-            if misfit.size > LIMIT and misfit.pinned and (free >= still).all():
+        for attempt, free in enumerate((~given, ~given | still, np.ones_like(given))):
+            if attempt != 1 or (given & still).any():
+                self._solve(np.where(given & ~still, RELUCTANCE, 1.0) * free)
+                misfit = self.misfit()
+            if attempt == 1 and misfit.size > LIMIT and misfit.pinned:
                 raise misfit.refusal()
             if not misfit.size > consistency.SOLVED:
                 break
@@ -62,12 +64,13 @@ class Constraints:
         changes = consistency.relative_changes(self._team, before, self._state) * given
         consistency.report(self._team, self._pencil.fields, changes, NOTICE, LIMIT)
 
-    def _solve(self, free: np.ndarray) -> None:
-        model, pencil = self._model, self._pencil
+    def _solve(self, freedom: np.ndarray) -> None:
+        """Change each field in proportion to its freedom. Were all equally free, N would chase the rates."""
+        model, pencil, free = self._model, self._pencil, freedom > 0
         if not (free.any() or self._hidden):
             return
         inverses = [
-            pseudo_inverse(pencil.conditions(k, self._hidden) * (unknowns := pencil.unknowns(free, pins))) * unknowns.mT
+            pseudo_inverse(pencil.conditions(k, self._hidden) * pencil.kept(pins), pencil.unknowns(freedom, pins))
             for _, k, pins in model.modes()
         ]
 

@@ -85,9 +85,13 @@ class Pencil:
             return constraints
         return np.block([[B, np.broadcast_to(self.M, B.shape)], [np.zeros_like(constraints), constraints]])
 
-    def unknowns(self, free: np.ndarray, pins: np.ndarray) -> np.ndarray:
-        """Which columns of `conditions` may change on each mode, if the fields `free` may."""
-        return np.hstack([free & ~pins, ~pins][: 1 + self.has_hidden])[:, None]
+    def kept(self, pins: np.ndarray) -> np.ndarray:
+        """Which rows of `conditions` are left on each mode, once pinned fields have dropped their equations."""
+        return np.hstack([~pins] * self.has_hidden + [~pins @ (self.kernel != 0)])[:, :, None]
+
+    def unknowns(self, freedom: np.ndarray, pins: np.ndarray) -> np.ndarray:
+        """How free each column of `conditions` is to change on each mode, given that for the fields."""
+        return np.hstack([freedom * ~pins, ~pins][: 1 + self.has_hidden])[:, None]
 
     def check_given(self, given: np.ndarray) -> None:
         """Refuse a start that leaves out a field which the constraints do not fix."""

@@ -5,6 +5,7 @@ import json
 import shutil
 import signal
 import tomllib
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 
 import parlep
 from parlep.errors import InputError
+from parlep.running import progress
 from parlep.running.schedule import is_due, steps_to
 
 SCHEDULE = parlep.Output(diagnostics=0.03, snapshots=0.05, checkpoints=0.04)
@@ -191,6 +193,15 @@ def test_checkpoints_come_by_wall_time(tmp_path):
     summary = cloud().run(1e6, tmp_path, schedule=parlep.Output(checkpoint_walltime="0.01s"), walltime="2s")
     assert summary["stop_reason"] == "walltime"
     assert len(steps_in(tmp_path / "checkpoints")) == 2
+
+
+def test_the_time_left_leaves_out_compilation(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(progress, "time", clock)
+    with progress.showing("lines", 0, 101) as show:
+        for clock.now, step in [(0, 0), (60, 1), (62, 3), (70, 11)]:
+            show(step, step / 10, 0)
+    assert capsys.readouterr().err == "parlep: step 11 of 101, t = 1.1, energy drift 0.0e+00, 0:01:30 left\n"
 
 
 def test_signal_handlers_are_put_back(tmp_path):

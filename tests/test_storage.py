@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import resource
 import tracemalloc
 
 import h5py
@@ -129,6 +130,18 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
     with pytest.raises(OutputError, match=r"taken\.h5: Is a directory"):
         write_snapshot(tmp_path / "taken.h5", grid, {"psi": noise(grid.shape)}, {})
     assert [path.name for path in tmp_path.iterdir()] == ["taken.h5"]
+
+
+@pytest.mark.parametrize("limit", [100, 3000, 20000])
+def test_a_write_that_fails_part_of_the_way_is_reported_with_its_cause(tmp_path, limit):
+    grid, before = parlep.Grid(x=(0, 1, 50), y=(0, 1, 50)), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, before[1]))
+    try:
+        with pytest.raises(OutputError, match=r"a\.h5: File too large"):
+            write_snapshot(tmp_path / "a.h5", grid, {"psi": noise(grid.shape)}, {})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.iterdir())
 
 
 def read_with_vtk(path, time):

@@ -80,7 +80,7 @@ def _disk(case: Case, steps: int) -> str:
     snapshots = occasions(output.snapshots) if output.snapshots else 0
     mesh = 4 * points * max(len(grid.shape), 2) if snapshots else 0
     checkpoint = state * (1 + case.method().stages) + 8 * points * len(_potentials(case))
-    if not grid.periodic:  # cells add their unknowns at nodes and edges, for both ends of the last step
+    if not grid.periodic:  # cells add their unknowns at nodes and edges, and the last step's change in them
         checkpoint += 2 * state * (2 if equation.densities else 1) * (grid.nodes + 1) // grid.nodes
     rows = occasions(output.diagnostics or case.step)
     # A new checkpoint is whole before the oldest of the two goes.

@@ -52,11 +52,13 @@ def _bar(first: int, last: int) -> Iterator[Show]:
 
 class _Lines:
     def __init__(self, first: int, last: int) -> None:
-        self._last = last
+        self._first, self._last = first, last
         self._gap = _FIRST_GAP
         self._step, self._clock = first, time.monotonic()
 
     def show(self, step: int, now: float, drift: float) -> None:
+        if self._step == self._first:  # the first step compiles, so the pace is measured from after it
+            self._step, self._clock = step, time.monotonic()
         seconds = time.monotonic() - self._clock
         if seconds < self._gap or step == self._step:
             return

@@ -13,6 +13,8 @@ import sympy
 
 from parlep.kernels.printer import Printer
 
+MILD = 1 / 16  # a point is stiff above this hρW
+
 
 @dataclass(frozen=True)
 class Force:
@@ -49,6 +51,10 @@ def _summing(names: list[str], body: Iterable[str]) -> list[str]:
     return [*(f"{name} = spread(0.0)" for name in names), *_each_point(body), *totals]
 
 
+def _xi(j: int) -> float:
+    return 0.5 / (4 * j * j - 1) ** 0.5
+
+
 def _tridiagonal(s: int, diagonal: str) -> list[str]:
     """Lines that replace r_j by the solution of (diagonal + i a X) x = r. The pivots cannot vanish.
 
@@ -57,7 +63,7 @@ def _tridiagonal(s: int, diagonal: str) -> list[str]:
     lines = [f"g0 = reciprocal({diagonal} + join(0.0, 0.5 * a))", "r0 = g0 * r0"]
     for j in range(1, s):
         lines += [
-            f"b{j} = {0.5 / (4 * j * j - 1) ** 0.5!r} * a",
+            f"b{j} = {_xi(j)!r} * a",
             f"g{j} = reciprocal({diagonal} - b{j} * b{j} * g{j - 1})",
             f"r{j} = g{j} * (r{j} - b{j} * times_i(r{j - 1}))",
         ]
@@ -206,19 +212,33 @@ class StageSource:
         body += ["change += moved", 'overlap += apply("sqrt", (moved * held,))']
         return _function(
             "correct",
-            "x += δ = F (block - x), with the pointwise factor F taken at c; sums ← Σ|δ|², Σ|δ||x|, Σ|x_0|², ...",
-            {"block, state, c, x": self._array, **self._common, "I, sums": "f8[::1]", "middle": "i8", "h, rho": "f8"},
-            _summing(["change", "overlap", *(f"size{j}" for j in range(s))], body),
+            "x += δ = F (block - x), with F taken at c; sums ← Σ|δ|², Σ|δ||x|, the stiff points, Σ|x_0|², Σ|x_1|², ...",
+            {
+                "block, state, c, x": self._array,
+                **self._common,
+                "I, sums": "f8[::1]",
+                "middle, mild": "i8",
+                "h, rho": "f8",
+            },
+            _summing(["change", "overlap", "stiff", *(f"size{j}" for j in range(s))], body),
         )
 
     def _factor(self, f: int) -> list[str]:
+        """Lines that apply F to the r_j: in full, or if `mild` as 1 - ihWX, which needs no division."""
         if self.s == 1:
             return [f"a = h * W{f}", *_tridiagonal(1, "1.0")]
-        return [
-            f"stiff = h * rho * W{f}",
-            "square = stiff * stiff",
+        full = [
+            f"B = h * rho * W{f}",
+            "square = B * B",
+            f"stiff += live({MILD**2!r} < square, left)",
             "theta = 1.0 / (1.0 + 4.0 * square)",
             f"a = h * theta * W{f}",
-            "diagonal = join(1.0, stiff * (1.0 - theta) * (8.0 + square) / (16.0 + square))",
+            "diagonal = join(1.0, B * (1.0 - theta) * (8.0 + square) / (16.0 + square))",
             *_tridiagonal(self.s, "diagonal"),
         ]
+        first_order = [f"a = h * W{f}"]
+        for j in range(self.s):
+            below = f"{_xi(j)!r} * r{j - 1}" if j else "0.5 * r0"
+            first_order.append(f"Xr{j} = {below}" + f" - {_xi(j + 1)!r} * r{j + 1}" * (j + 1 < self.s))
+        first_order += [f"r{j} = r{j} - a * times_i(Xr{j})" for j in range(self.s)]
+        return _nest("if mild:", first_order) + _nest("else:", full)

@@ -35,6 +35,7 @@ class Stages:
         self._driven = np.zeros((0, self._points))
         self._shift = np.zeros(len(state)) if self.linear.shift is None else self.linear.shift
         self._primed = False  # whether the carrier holds the integrals at the present c
+        self._mild = False  # whether a sweep of this step has found no point stiff
         self.sweeps = 0
         self.scale = 0.0  # the 2-norm of the state
         self.norms = np.zeros(self.s)  # of each c_j, after the last sweep
@@ -54,7 +55,7 @@ class Stages:
             self.model.coefficients.tabulate(times.tolist(), self._driven)
         self._survey()
         self.linear.begin(self._fields)
-        self._primed = not self.linear.explicit
+        self._primed, self._mild = not self.linear.explicit, False
 
         def visit(block: np.ndarray, points: slice) -> None:
             self._kernels.extrapolate(self.c, points.start, points.stop - points.start, guess)
@@ -79,7 +80,7 @@ class Stages:
 
     def move_to(self, vector: np.ndarray | float) -> None:
         self.vector[:] = vector
-        self._primed = False
+        self._primed = self._mild = False
 
     def sweep(self, more: bool = True) -> float:
         """One iteration; returns the 2-norm of its correction. With `more`, it begins the next while in cache."""
@@ -93,8 +94,8 @@ class Stages:
             return sums
 
         sums = self.team.sum(sum(self._pass(visit, load=True, store=self._primed)))
-        change, self.overlap = sums[:2].tolist()
-        self.norms = np.sqrt(sums[2:])
+        change, self.overlap, stiff = sums[:3].tolist()
+        self.norms, self._mild = np.sqrt(sums[3:]), not stiff
         return math.sqrt(change)
 
     def residual(self, vector: np.ndarray, out: np.ndarray) -> None:
@@ -163,8 +164,8 @@ class Stages:
         self._kernels.integrals(block, self.state, self.c, *self._at(points), self._numbers, *tables)
 
     def _correct(self, block: np.ndarray, points: slice, x: np.ndarray) -> np.ndarray:
-        sums = np.empty(2 + self.s)
-        factor = self._shift, self._middle, sums, len(self.rule.nodes), self.h, self._rho
+        sums = np.empty(3 + self.s)
+        factor = self._shift, self._middle, sums, len(self.rule.nodes), int(self._mild), self.h, self._rho
         self._kernels.correct(block, self.state, self.c, x, *self._at(points), self._numbers, *factor)
         return sums
 

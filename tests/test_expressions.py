@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from parlep.errors import InputError
-from parlep.expressions import INDEX, check_name, evaluator, is_real, number, parse, resolve_parameters, symbol
+from parlep.expressions import INDEX, check_name, evaluator, is_real, limits, number, parse, resolve_parameters, symbol
 from parlep.expressions.functions import ALIASES, FUNCTIONS
 
 X, Y = 0.37, -1.21
@@ -226,9 +226,29 @@ def test_limits(source, cause):
     assert len(str(refusal.value)) < 300
 
 
-def test_limits_leave_room_for_long_sums():
-    text = " + ".join(f"cos({k}*x + 0.{k})/{k}" for k in range(1, 300))
-    assert value(text) == pytest.approx(sum(math.cos(k * X + float(f"0.{k}")) / k for k in range(1, 300)))
+@pytest.mark.filterwarnings("error")
+def test_the_limit_on_work_holds_wherever_the_count_runs_out(monkeypatch):
+    """Some of these counts end while Python closes a generator, where it would drop the error."""
+    x = symbol("x")
+    for calls in range(60):
+        monkeypatch.setattr(limits, "MAX_CALLS", calls)
+        with pytest.raises(limits.Refusal), limits.bounded_work():
+            for _ in range(100):
+                any(True for _ in range(2))
+                x.has(x)
+
+
+def test_limits_leave_room_for_a_speckle_potential():
+    centres = np.random.default_rng(8).uniform(0, 3, (100, 2)).round(3)
+    text = " + ".join(f"0.7*exp(-((x - {a})^2 + (y + {b})^2)/0.3)" for a, b in centres)
+    assert value(text) == pytest.approx(0.7 * np.exp(-((centres - [X, -Y]) ** 2).sum(axis=1) / 0.3).sum())
+
+
+def test_limits_leave_room_for_a_vortex_lattice():
+    cores = np.random.default_rng(8).uniform(0, 9, (60, 2)).round(3)
+    text = "*".join(f"tanh(hypot(x - {a}, y - {b}))*exp(i*atan2(y - {b}, x - {a}))" for a, b in cores)
+    z = Z - cores @ [1, 1j]
+    assert value(text) == pytest.approx(np.prod(np.tanh(abs(z)) * z / abs(z)))
 
 
 @pytest.mark.parametrize(

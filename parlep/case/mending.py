@@ -6,9 +6,11 @@ import json
 import re
 import tomllib
 
+from parlep.errors import InputError
 from parlep.expressions.tokens import PASTED
 
 MAX_DEPTH = 8
+MAX_VALUES = 3000
 
 _SPACES = "\u00a0\u2002\u2003\u2009\u202f\u3000"
 _PLAIN = str.maketrans(PASTED | dict.fromkeys(_SPACES, " "))
@@ -17,7 +19,7 @@ _PIECE = re.compile(
     r"(?P<comment>(?:\#|```).*)"
     r'''|(?P<string>"""(?s:\\.|.)*?(?:"{3,5}|\Z)|\'\'\'(?s:.)*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*+"?|'[^'\n]*+'?)'''
     r"""|[“”„‘’](?P<curly>[^“”„‘’"\n]*+)[“”‘’"]"""
-    r"|(?P<word>\w++)|(?s:.)"
+    r"|(?P<word>\w++)|[ \t]++|(?s:.)"
 )
 # A value without quotes fills its line; within brackets it ends at a comma.
 _BARE_ALONE = re.compile(r"""[^\s\#\[\]{}"'“”„‘’][^\n\#\[\]{}"'“”„‘’]*+""")
@@ -29,16 +31,16 @@ _DEEP_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{MAX_D
 def mend(text: str) -> str:
     """Straighten what was pasted, quote what TOML wants quoted, and put each { table } on one line, with no last comma.
 
-    Raises RecursionError past `MAX_DEPTH`, before tomllib can take quadratic time and memory on a long dotted key.
+    Refuses what is plainly past the limits before tomllib, which takes quadratic time on a long dotted key, sees it.
     """
     pieces, brackets = [""], ""
-    at, line_ends, value_due = 0, 0, False
+    at, line_ends, values, value_due = 0, 0, 0, False
     while at < len(text):
         bare = (_BARE_WITHIN if brackets else _BARE_ALONE).match(text, at) if value_due else None
         match = bare or _PIECE.match(text, at)
         assert match
         at, piece = match.end(), _value(match[0]) if bare else _straight(match)
-        if piece in ("", " ", "\t"):
+        if not piece.strip(" \t"):
             if pieces[-1] != ",":  # so that a last comma is the last piece
                 pieces.append(" ")
             continue
@@ -54,14 +56,20 @@ def mend(text: str) -> str:
             brackets = brackets[:-1]
             if piece == "}" and pieces[-1] == ",":
                 pieces.pop()
-        if len(brackets) > MAX_DEPTH:
-            raise RecursionError
+        values += piece not in ("]", "}") if value_due else piece == "["
+        check_limits(len(brackets), values)
         value_due = piece == "=" or (piece in ("[", ",") and brackets.endswith("["))
         pieces.append(piece)
     mended = "".join(pieces)
-    if _DEEP_KEY.search(mended):
-        raise RecursionError
+    check_limits(MAX_DEPTH + 1 if _DEEP_KEY.search(mended) else 0, values)
     return mended
+
+
+def check_limits(depth: int = 0, values: int = 0) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"its tables or lists nest past the limit of {MAX_DEPTH}; no key needs more than four levels")
+    if values > MAX_VALUES:
+        raise InputError(f"it is past the limit of {MAX_VALUES} values for a case; keep arrays in .npy or HDF5 files")
 
 
 def _straight(match: re.Match[str]) -> str:

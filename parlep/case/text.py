@@ -9,12 +9,11 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from parlep.case.mending import MAX_DEPTH, mend
+from parlep.case.mending import check_limits, mend
 from parlep.errors import InputError
 from parlep.expressions.advice import DECIMAL_COMMA
 
 MAX_BYTES = 200_000
-MAX_VALUES = 3000
 
 Table = dict[str, Any]
 
@@ -44,8 +43,7 @@ def decode(data: bytes) -> str:
 
 def read_table(text: str) -> Table:
     table = _parsed(text)
-    if sum(1 for _ in entries(table)) > MAX_VALUES:
-        raise InputError(f"it is past the limit of {MAX_VALUES} values for a case; keep arrays in .npy or HDF5 files")
+    check_limits(values=sum(1 for _ in entries(table)))
     return table
 
 
@@ -68,8 +66,6 @@ def _parsed(text: str) -> Table:
         return dict(_plain(tomllib.loads(mend(text)), ()))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text)) from None
-    except RecursionError:
-        raise InputError(f"its tables or lists nest past the limit of {MAX_DEPTH}; no key needs more than 4") from None
     except InputError:
         raise
     except ValueError:
@@ -91,8 +87,7 @@ def read_value(text: str, key: str) -> Any:
 def _plain(value: Any, path: tuple[str, ...]) -> Any:
     """A copy made of tables, lists, text, truth values and numbers of ordinary size."""
     key = ".".join(path).encode(errors="replace").decode()[:100]
-    if len(path) > MAX_DEPTH:
-        raise RecursionError
+    check_limits(depth=len(path))
     if isinstance(value, dict):
         return {_plain(name, path): _plain(item, (*path, name)) for name, item in value.items()}
     if isinstance(value, list):

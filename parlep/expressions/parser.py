@@ -21,6 +21,8 @@ from parlep.expressions.limits import MAX_NESTING, Refusal, bounded_work
 from parlep.expressions.numeric import INDEX, Noise
 from parlep.expressions.tokens import Token, tokenize
 
+Names = Mapping[str, Expr]
+
 _CONSTANTS = {"pi": constant(math.pi), "i": sympy.I, "e": constant(math.e)}
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
 
@@ -42,8 +44,8 @@ def parse(
     names |= {name: symbol(f"{name}.real") + sympy.I * symbol(f"{name}.imag") for name in complex_variables}
     with refusing(source, key):
         if isinstance(source, str):
-            with bounded_work():
-                result = _Parser(source, names, parameters or {}, noise).whole()
+            with bounded_work() as progress:
+                result = _Parser(source, names, parameters or {}, noise, progress).whole()
         elif isinstance(source, Number) and not isinstance(source, bool):
             result = constant(complex(source) if abs(source) < 1e308 else math.inf)  # type: ignore[arg-type]
         else:
@@ -85,7 +87,10 @@ def _condition(node: sympy.Basic) -> sympy.Basic:
 
 
 class _Parser:
-    def __init__(self, text: str, variables: Mapping[str, Expr], parameters: Mapping[str, Expr], noise: bool) -> None:
+    def __init__(
+        self, text: str, variables: Names, parameters: Names, noise: bool, progress: Callable[[], None]
+    ) -> None:
+        self.progress = progress
         self.tokens = tokenize(text)
         self.position = 0
         self.depth = 0
@@ -160,14 +165,19 @@ class _Parser:
         return algebra.add(_value(first), *rest) if rest else first
 
     def product(self) -> sympy.Basic:
-        node = self.signed()
+        node, later = self.signed(), []
         while operator := self.take("*", "/"):
-            node = (algebra.multiply if operator == "*" else algebra.divide)(_value(node), _value(self.signed()))
-        return node
+            node, factor = _value(node), _value(self.signed())
+            if operator == "*" and node.is_Mul and factor.free_symbols:
+                later.append(factor)  # one at a time, a long product would take quadratic work
+            else:
+                node = (algebra.multiply if operator == "*" else algebra.divide)(node, factor)
+        return algebra.multiply(node, *later) if later else node
 
     def signed(self) -> sympy.Basic:
         if self.depth > MAX_NESTING:
             raise Refusal(f"it is nested more than {MAX_NESTING} deep, which is the limit; flatten it")
+        self.progress()
         self.depth += 1
         if sign := self.take("+", "-"):
             node = _value(self.signed())

@@ -1,7 +1,7 @@
 # Builds mpi4py-fft, parallel h5py and PETSc against the MPI in sight, and keeps the wheels in the user's cache.
 
 # Pinned as a set: new Cython releases have broken petsc4py.
-build_tools=(cython==3.3.2 "setuptools>=77" wheel pkgconfig "mpi4py>=4.1")
+build_tools=(cython==3.3.2 "setuptools>=77" wheel pkgconfig patchelf "mpi4py>=4.1")
 mpi4py_fft_version=2.0.6 h5py_version=3.16.0 petsc_version=3.26.2 petsc4py_version=3.26.1
 
 # Wheels are reusable only with the same Python, MPI, HDF5 and PETSc.
@@ -76,7 +76,7 @@ install_cluster_stack() {
     say "Using PETSc ${release%.} in $PETSC_DIR"
     build petsc4py "petsc4py==$release*" "about a minute" CFLAGS="-O0 -g0"
   else
-    build petsc "petsc==$petsc_version" "about 9 CPU-minutes" \
+    build petsc "petsc==$petsc_version" "about 9 CPU-minutes" PATH="$PATH:$venv/bin" \
       PETSC_CONFIGURE_OPTIONS="--with-fc=0 --with-cxx=0 --with-x=0 --with-64-bit-indices COPTFLAGS=-O2"
     build petsc4py "petsc4py==$petsc4py_version" "about a minute" CFLAGS="-O0 -g0"
   fi

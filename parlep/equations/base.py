@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 MOST_FIELDS = 16
 COORDINATES = ("x", "y", "z")
 _STORED_NAMES: tuple[str, ...] = ("energy_density", "local_energy_residual", "restart", "inputs", "case")
+_STORED_NAMES += ("step", "time", "energy", "charge")  # beside the fields in what `open_run` gives
 _STORED_NAMES += ("normalize", "file", "dataset")  # keys that stand beside the fields in a case
 
 

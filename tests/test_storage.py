@@ -198,6 +198,12 @@ def test_a_run_opens_in_xarray_pandas_and_vtk(tmp_path):
     assert read_with_vtk(tmp_path / "snapshots.xdmf", 0)[0] == (0, 0.2, 0.4)
 
 
+@pytest.mark.parametrize("name", ["time", "energy", "restart"])
+def test_no_field_may_take_a_name_that_the_files_use(name):
+    with pytest.raises(InputError, match=f"'{name}' already stands for"):
+        parlep.NLS(fields=[name])
+
+
 def test_open_run_says_how_to_get_snapshots(tmp_path):
     with pytest.raises(InputError, match=r"output\.snapshots"):
         parlep.open_run(tmp_path)

@@ -85,10 +85,11 @@ def _from_rows(folder: Layout, newest: Checkpoint | None) -> dict[str, Any]:
         history = History(**newest.history)
         facts |= {"step": newest.step, "time": newest.time}
     for row in read_rows(folder.diagnostics) if folder.diagnostics.exists() else []:
-        if row["step"] > facts["step"]:
-            facts |= {"step": int(row["step"]), "time": row["time"]}
-            if history is not None:
-                history.add(row)
+        with suppress(KeyError):  # a table that has lost its header says nothing
+            if row["step"] > facts["step"]:
+                facts |= {"step": int(row["step"]), "time": row["time"]}
+                if history is not None:
+                    history.add(row)
     return facts | (history.drifts() if history else {"energy_drift": None, "charge_drift": None})
 
 

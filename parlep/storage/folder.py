@@ -22,6 +22,7 @@ from parlep.storage.disk import PARTIAL, cause, partial, write_text, writing
 T = TypeVar("T")
 
 _CASE_HEADER = "# The case as parlep ran it, overrides included.\n"
+_STATUS_KEYS = {"status", "stop_reason", "step", "time", "first_step", "energy_drift", "charge_drift"}
 _KEPT_CHECKPOINTS = 2
 # The processes of a killed job may take a moment to go.
 _LOCK_PATIENCE = 2.0
@@ -58,7 +59,7 @@ class Layout:
     def last_status(self) -> dict[str, Any]:
         """The summary of the last stop; empty while a job runs, and after one was killed."""
         with suppress(OSError, ValueError):
-            if isinstance(found := json.loads(self.status.read_bytes()), dict):
+            if isinstance(found := json.loads(self.status.read_bytes()), dict) and found.keys() >= _STATUS_KEYS:
                 return found
         return {}
 

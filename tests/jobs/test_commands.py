@@ -26,8 +26,11 @@ from launch import (
     status_of,
 )
 
+from parlep.cli import COMMANDS
+
 SUMMARY = """status stop_reason step time energy_drift charge_drift iterations_per_step seconds_setup seconds_stepping
     seconds_output seconds_transforms ranks threads transform solver hdf5"""
+MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("commands.md", "clusters.md"))
 ENDLESS = sets("time.end=1e5")
 
 
@@ -41,6 +44,13 @@ def test_help_imports_nothing_heavy(arguments):
     modules = imported_by(*arguments)
     assert "argparse" in modules
     assert not modules & {"sympy", "numba", "h5py", "mpi4py.MPI", *(["numpy"] if "--help" in arguments else [])}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_manual_has_every_option(name):
+    options = set(re.findall(r"^  (--?[a-z-]+)", parlep(name, "--help").stdout, re.MULTILINE)) - {"-h"}
+    assert f"`parlep {name}" in MANUAL
+    assert options <= set(re.findall(r"`(--?[a-z-]+)", MANUAL))
 
 
 def test_version_and_examples():
@@ -73,7 +83,7 @@ def test_a_run_from_start_to_info(tmp_path, case):
     result = parlep("run", case, "--json", *sets("time.step=0.05"), cwd=tmp_path, env=homeless)
     folder, summary = tmp_path / "cloud", json.loads(result.stdout)
     assert summary == status_of(folder)
-    assert set(SUMMARY.split()) <= set(summary)
+    assert set(SUMMARY.split()) <= set(summary) <= set(re.findall(r"`(\w+)`", MANUAL))
     assert (summary["status"], summary["step"], summary["time"]) == ("finished", 4, 0.2)
     assert summary["energy_drift"] < 1e-13
     assert summary["iterations_per_step"] == sum(row["iterations"] for row in rows(folder)) / 4

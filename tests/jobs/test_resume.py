@@ -157,6 +157,12 @@ def test_with_no_whole_checkpoint_nothing_is_touched(copy):
     assert contents(copy) == before
 
 
+def test_info_falls_back_on_the_checkpoints_when_the_texts_are_spoilt(copy):
+    (copy / "status.json").write_text('{"status": "mine"}')
+    (copy / "diagnostics.csv").write_text("1,2\n3,4\n")
+    assert re.match(r"status +interrupted.*\nprogress +step 20,", parlep("info", copy).stdout)
+
+
 def test_resuming_on_other_ranks(copy, unbroken):
     flip(checkpoints(copy)[-1])
     (copy / "case.toml").unlink()

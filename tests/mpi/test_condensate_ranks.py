@@ -1,11 +1,13 @@
 """Ground states, rotation, driving, pencils, noise and the warnings do not depend on the number of ranks."""
 
+import h5py
 import numpy as np
 import pytest
 from condensates import NOISY, SHAKEN, TRAP, cloud, imbalance, rows
 from mpi4py import MPI
 
 import parlep
+from parlep.case import loads
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
@@ -55,6 +57,30 @@ def test_a_driven_run_in_three_axes_resumes(tmp_path):
     second.run(0.2, folder, resume=True)
     assert np.array_equal(second.state["psi"], whole.state["psi"])
     assert second.work == whole.work
+    WORLD.Barrier()
+
+
+@pytest.mark.parametrize("points", [(23, 20), (11, 10, 9)])
+def test_data_from_files_outlive_the_files_and_the_ranks(tmp_path, points):
+    """Half a run on all ranks from files, and the rest on one without them, against a whole run from formulas."""
+    folder, whole = WORLD.bcast(tmp_path), cloud(points, NOISY, step=0.01, rotation=0.7, comm=MPI.COMM_SELF)
+    if WORLD.rank == 0:
+        x, y, *_ = whole.grid.coordinates.values()
+        np.save(folder / "v.npy", np.asfortranarray(np.broadcast_to((x**2 + y**2) / 2, points)))
+        with h5py.File(folder / "start.h5", "w") as file:
+            file.create_dataset("deep/wave", data=whole.state["psi"].astype(">c16"), compression="gzip")
+    WORLD.Barrier()
+    start, potential = parlep.FileArray(folder / "start.h5", "deep/wave"), parlep.FileArray(folder / "v.npy")
+    cloud(points, start, step=0.01, rotation=0.7, potential=potential).run(0.03, folder / "run")
+    WORLD.Barrier()
+    if WORLD.rank == 0:
+        start.path.unlink()
+        potential.path.unlink()
+        checkpoint = folder / "run/checkpoints/000000003.h5"
+        rest = loads((folder / "run/case.toml").read_text()).simulation(comm=MPI.COMM_SELF, checkpoint=checkpoint)
+        rest.run(0.06, folder / "run", resume=True)
+        whole.run(0.06)
+        assert rest.gather() == pytest.approx(whole.gather(), abs=1e-13)
     WORLD.Barrier()
 
 

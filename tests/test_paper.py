@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 
 from paper.experiments import INITIAL_ENERGY, RUNS, Run, drift
 from paper.measure import Outcome, carry_out
+from paper.page import PAGE, update
 from paper.report import Report
 
 BY_NAME = {run.name: run for run in RUNS}
@@ -117,3 +118,21 @@ def test_the_symplectic_scheme_must_have_the_larger_error(error, verdict):
     text = Report(list(errors), outcomes, {}).markdown()
     assert [row.split("|")[-2].strip() for row in text.splitlines()[4:6]] == ["ok", verdict]
     assert f"| ST2 / ET2 | {error / 0.1:.2f} " in text
+
+
+def test_the_validation_page_lists_every_run_and_can_be_renewed(tmp_path):
+    text, page = PAGE.read_text(), tmp_path / "page.md"
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
+    assert ["-".join(row[:3]) for row in rows if row[-1:] == ["ok"]] == list(BY_NAME)
+    page.write_text(text)
+    (tmp_path / "images").mkdir()
+    (tmp_path / "table.md").write_text("new values\n")
+    shown = {path.name for path in (PAGE.parent / "images").glob("figure-*.png")}
+    for name in shown:
+        (tmp_path / name).touch()
+    update(page, tmp_path)
+    assert {path.name for path in (tmp_path / "images").iterdir()} == shown
+    new = page.read_text().splitlines()
+    assert [line for line in new if line not in text.splitlines()] == ["new values"]
+    assert new[-1] == text.splitlines()[-1]
+    assert not any("| ok" in line for line in new)

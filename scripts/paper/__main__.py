@@ -17,6 +17,7 @@ from parlep.storage.disk import writing
 from .experiments import INITIAL_ENERGY, RUNS, Run
 from .figures import figures
 from .measure import Outcome
+from .page import PAGE, update
 from .pool import carry_out_all
 from .report import Report
 
@@ -42,7 +43,12 @@ def main() -> int:
                     figure.savefig(output / name, dpi=100)
     spent = sum(os.times()[:4])
     _say(f"the table, figures and runs are in {output}; {time.monotonic() - began:.0f} s, {spent:.0f} CPU-seconds")
-    return int(any(map(report.misses, runs)))
+    if any(map(report.misses, runs)):
+        return 1
+    if arguments.update_docs:
+        update(PAGE, output)
+        _say(f"updated {PAGE}")
+    return 0
 
 
 def _run_all(runs: list[Run], folder: Path, jobs: int, resume: bool) -> tuple[dict[Run, Outcome], dict[Run, str]]:
@@ -51,7 +57,7 @@ def _run_all(runs: list[Run], folder: Path, jobs: int, resume: bool) -> tuple[di
     with carry_out_all(runs, folder, jobs, resume) as results:
         for count, (run, result) in enumerate(results, 1):
             if isinstance(result, Outcome):
-                outcomes[run], news = result, f"{result.cpu_seconds:.1f} CPU-seconds"
+                outcomes[run], news = result, "\n  ".join([f"{result.cpu_seconds:.1f} CPU-seconds", *result.warnings])
             else:
                 failures[run], news = result, "failed"
             _say(f"[{count}/{len(runs)}] {run.name}: {news}")
@@ -70,10 +76,13 @@ def _parse() -> argparse.Namespace:
     add("-o", "--output", type=Path, default=Path("results/reproduce"), metavar="DIR", help="default: %(default)s")
     add("-j", "--jobs", type=int, default=min(cores or 1, 4), metavar="N", help="runs at a time (default: %(default)s)")
     add("--resume", action="store_true", help="keep the finished runs in DIR, and do only the rest")
+    add("--update-docs", action="store_true", help="if all is well, put the results into docs/validation.md")
     arguments = parser.parse_intermixed_args()
     for case in arguments.cases:
         if case not in INITIAL_ENERGY:
             parser.error(f"unknown case '{case}'; the cases are {', '.join(INITIAL_ENERGY)}")
+    if arguments.update_docs and arguments.cases:
+        parser.error("--update-docs needs every case; name none")
     if arguments.jobs < 1:
         parser.error(f"--jobs must be at least 1, not {arguments.jobs}")
     return arguments

@@ -15,7 +15,7 @@ from parlep.plots.panels import draw
 from parlep.plots.source import Source
 from parlep.plots.views import View, space_time, views
 
-from .experiments import RUNS, Run
+from .experiments import RUNS, SCHEMES, Run
 from .measure import curves, diagnostics
 
 HEADINGS = {
@@ -26,7 +26,9 @@ HEADINGS = {
     "error": "largest error",
     "rms": "root-mean-square error",
 }
-COLOURS = {"ET2": "C0", "ET4": "C0", "ET4GL6": "C2", "ST2": "C3", "ST4": "C3", "MST4": "C3"}
+# Blue and red as in the paper. ET4GL6 often lies on top of ET4.
+STYLES = {name: {"color": "C0" if name.startswith("ET") else "C3"} for name in SCHEMES}
+STYLES["ET4GL6"] = {"color": "C1", "linestyle": "--"}
 
 Panel = tuple[str, float]  # a quantity, and the step of the runs that show it
 GLOBAL = ("energy", "charge", "momentum")
@@ -44,7 +46,7 @@ def _histories(case: str, runs: Path, *rows: Sequence[Panel]) -> Figure:
         for run in (run for run in RUNS if (run.case, run.step) == (case, step)):
             columns = diagnostics(run, runs)
             curve = {run.scheme: curves(columns)[quantity]}
-            draw_curves(axes, columns["time"], curve, color=COLOURS[run.scheme])
+            draw_curves(axes, columns["time"], curve, **STYLES[run.scheme])
         axes.set_title(f"{HEADINGS[quantity]}, step {step:g}", fontsize="medium")
         if quantity in ("error", "rms"):
             axes.set_yscale("linear")
@@ -61,7 +63,9 @@ def _pictures(shown: Sequence[View]) -> Figure:
 
 
 def _solitons(source: Source) -> Figure:
-    return _pictures(space_time(source.snapshots(), ["u", "v"]))
+    """Amplitudes, since in density the collisions outshine the solitons."""
+    densities = zip("uv", space_time(source.snapshots(), ["u", "v"]), strict=True)
+    return _pictures([replace(view, label=f"|{name}|", values=np.sqrt(view.values)) for name, view in densities])
 
 
 def _density(source: Source, time: float) -> View:

@@ -28,10 +28,9 @@ class Report:
     def markdown(self) -> str:
         rows = [["case", "scheme", "step", *FORMATS, "the paper says", "verdict"]]
         ratios = [["case", "step", "errors", "ratio", "the paper says"]]
-        starts, notices, missed = {}, [], []
+        starts, missed = {}, []
         for run in self.runs:
-            outcome = self.outcomes.get(run, Outcome({}, [], 0))
-            values, misses = outcome.values, self.misses(run)
+            values, misses = self.outcomes[run].values if run in self.outcomes else {}, self.misses(run)
             cells = [format(values[name], form) if name in values else "" for name, form in FORMATS.items()]
             rows.append([run.case, run.scheme, f"{run.step:g}", *cells, run.paper, "MISSED" if misses else "ok"])
             if (ratio := self._ratio(run)) is not None:
@@ -39,13 +38,11 @@ class Report:
                 ratios.append([run.case, f"{run.step:g}", pair, f"{ratio:.2f}", COMPARISONS[run.case]])
             if values:
                 starts[run.case] = f"{values['initial energy']:.12g}"
-            notices += [f"- {run.name}: {text}" for text in outcome.warnings]
             missed += [f"- {run.name}: {text}" for text in misses]
         tables = [rows, ratios, [["case", "energy at t = 0"], *map(list, starts.items())]]
         blocks = [
             "Largest values over each run. Changes of energy and charge are relative; iterations are a step's mean.",
             *(_table(table) for table in tables if len(table) > 1),
-            *(["Notices from the runs:", "\n".join(notices)] if notices else []),
             *(["Missed:", "\n".join(missed)] if missed else ["Every run gave the expected values."]),
         ]
         return "\n\n".join(blocks)

@@ -8,11 +8,27 @@ from scipy.sparse.linalg import splu
 from parlep.equations.matrices import inverse_root
 from parlep.errors import InputError
 
+SINGULAR = (
+    "grid.x: the equations of these cells have no unique solution; try other walls, another time.step, odd numbers "
+    "of cells and nodes, or a Fourier grid"
+)
+
 
 def scales(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two for the rows and for the columns that bring the largest entry of each near 1."""
+    """Powers of two for the rows and for the columns that bring the largest entry of each near 1.
+
+    Many scalings do that. The one that is found does not depend on the user's units, since it starts from the one that
+    brings the geometric mean of each line to 1.
+    """
     sizes = abs(sparse.coo_array(matrix))
-    factors = [np.ones(n) for n in sizes.shape]
+    sizes.eliminate_zeros()
+    logs, pattern = sparse.csr_array((np.log2(sizes.data), sizes.coords), sizes.shape), (sizes != 0).astype(float)
+    totals, counts = ([each.sum(axis=axis) for axis in (1, 0)] for each in (logs, pattern))
+    columns = np.zeros(sizes.shape[1])
+    for _ in range(200):
+        rows = -(totals[0] + pattern @ columns) / counts[0].clip(1)
+        columns = -(totals[1] + rows @ pattern) / counts[1].clip(1)
+    factors = [np.exp2(each.round()) for each in (rows, columns)]
     for _ in range(8):
         entries = sizes.data * factors[0][sizes.row] * factors[1][sizes.col]
         for factor, lines in zip(factors, sizes.coords, strict=True):
@@ -35,10 +51,6 @@ class BandLU:
         self._order = reverse_cuthill_mckee(pattern.T @ pattern, symmetric_mode=True)
         self._lu = splu(columns[:, self._order], permc_spec="NATURAL", diag_pivot_thresh=1.0)
 
-    @property
-    def entries(self) -> int:
-        return int(self._lu.nnz)
-
     def solve(self, right: np.ndarray) -> np.ndarray:
         ordered = self._lu.solve(right)
         result = np.empty_like(ordered)
@@ -60,10 +72,7 @@ class Factors:
         except RuntimeError:
             growth = np.inf
         if not growth < 1e14:
-            raise InputError(
-                "grid.x: the equations of these cells have no unique solution; try other walls, another time.step, "
-                "odd numbers of cells and nodes, or a Fourier grid"
-            )
+            raise InputError(SINGULAR)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         return self._columns * self._lu.solve(self._rows * right)

@@ -1,7 +1,7 @@
 """Both kinds of equation on cells. Each cell obeys Δx Σ b_j (E¹ - E⁰)_j + h (F_{n+1} - F_n) = 0."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from parlep.equations.cells import start, walls
 from parlep.equations.cells.scheme import Scheme
 from parlep.equations.cells.solve import CellSolve, NodeCarrier, Unknowns
 from parlep.equations.nls import NLS
-from parlep.equations.nls_model import NLSModel, density
+from parlep.equations.nls_model import NLSModel
 from parlep.equations.systems import constraints
 from parlep.equations.systems.model import SystemModel
 from parlep.equations.systems.statement import MultiSymplectic
@@ -30,11 +30,12 @@ class CellModel(Model):
     grid: Cells
     carrier: NodeCarrier
     equation: Equation
+    pointwise_density: Callable[..., np.ndarray]  # from the model of the equation's kind
 
     def _use(self, scheme: Scheme, flux_form: np.ndarray, stages: int) -> None:
         count = len(self.equation.fields)
-        self.scheme = scheme
-        self.unknowns = Unknowns(scheme, flux_form, lambda state: self._nearest(state, np.ones(count, bool)))
+        self.scheme, moving = scheme, scheme.M.any(axis=0)[:count]
+        self.unknowns = Unknowns(scheme, flux_form, lambda state, changed: self._nearest(state, changed | moving))
         self.carrier = NodeCarrier(count * stages, self.grid.shape[0], self.equation.dtype)
 
     @abstractmethod
@@ -42,7 +43,8 @@ class CellModel(Model):
         """The nearest y that satisfies the algebraic rows."""
 
     @abstractmethod
-    def _density(self, y: np.ndarray, time: float) -> np.ndarray: ...
+    def _gradient_density(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The bilinear form that gives, for a = b = y, the terms of the energy density that hold a slope."""
 
     def _settle(self, state: np.ndarray, given: np.ndarray) -> None:
         fields, team = self.equation.fields, self.grid.team
@@ -62,11 +64,21 @@ class CellModel(Model):
         return CellSolve(self.unknowns, self.carrier, X, G, h)
 
     def energy_density(self, state: np.ndarray, time: float) -> np.ndarray:
-        return self._density(self.unknowns.at(state), time)
+        y = self.unknowns.at(state)
+        return self.pointwise_density(state, time) + self._gradient_density(y, y)
 
     def local_residual(self, step: Step) -> np.ndarray:
-        """The law holds for the mean of this over a cell."""
-        change = self.energy_density(step.after, step.end) - self._density(self.unknowns.before, step.end - step.size)
+        """The law holds for the mean of this over a cell.
+
+        The gradient terms change by a product with the step's increment. As a difference they would carry the
+        round-off of the fields over h Δx.
+        """
+        increment = self.unknowns.increment
+        middle = self.unknowns.at(step.after) - increment / 2
+        change = self.pointwise_density(step.after, step.end) - self.pointwise_density(
+            step.before, step.end - step.size
+        )
+        change += self._gradient_density(increment, middle) + self._gradient_density(middle, increment)
         return change / step.size + np.diff(self.unknowns.flux).repeat(self.grid.nodes) / self.grid.width
 
     def edge_values(self, state: np.ndarray, f: int) -> np.ndarray:
@@ -90,7 +102,7 @@ class CellModel(Model):
         return {"tail": f"the cells do not resolve the solution: {place}; {remedy}"}
 
     def stored_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {"now": self.unknowns.now, "before": self.unknowns.before, "flux": self.unknowns.flux}
+        arrays = {"now": self.unknowns.now, "increment": self.unknowns.increment, "flux": self.unknowns.flux}
         return super().stored_arrays() | {f"restart/cells/{name}": array for name, array in arrays.items()}
 
 
@@ -115,15 +127,12 @@ class CellSystem(CellModel, SystemModel):
     def complete(self, state: np.ndarray, given: Sequence[str]) -> None:
         self._settle(state, self.given_mask(given))
 
-    def _coupling(self, y: np.ndarray) -> np.ndarray:
-        return (self.scheme.split(y)[0] * (self.equation.K @ self.scheme.slopes(y))).sum(axis=0) / 2
-
-    def _density(self, y: np.ndarray, time: float) -> np.ndarray:
-        return self.pointwise_density(self.scheme.split(y)[0], time) - self._coupling(y)
+    def _gradient_density(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return -(self.scheme.split(a)[0] * (self.equation.K @ self.scheme.slopes(b))).sum(axis=0) / 2
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
         grid, y = self.grid, self.unknowns.at(state)
-        terms = [*self.pointwise_terms(state, time), -grid.partial_integral(self._coupling(y))]
+        terms = [*self.pointwise_terms(state, time), grid.partial_integral(self._gradient_density(y, y))]
         if grid.walls or not self.equation.has_momentum:
             return Measures(terms)
         # K need not differentiate all fields, so this z_x is that of the nodes' own polynomial, with its jumps.
@@ -156,18 +165,20 @@ class CellNLS(CellModel, NLSModel):
         NLSModel.complete(self, state, given)
         self._settle(state, np.ones(len(state), bool))
 
-    def _gradient_terms(self, y: np.ndarray) -> np.ndarray:
-        """The densities of the dispersion's energy, the drift's energy and the momentum."""
-        psi, slope = (each[: len(self._drift)] for each in (self.scheme.split(y)[0], self.scheme.slopes(y)))
-        currents = (psi.conj() * slope).imag
-        return np.array([self._dispersion @ density(slope), self._drift @ currents, currents.sum(axis=0)])
+    def _gradient_terms(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """For a = b = y, the densities of the dispersion's energy, the drift's energy and the momentum."""
+        psi, a_x, b_x = (
+            each[: len(self._drift)] for each in (self.scheme.split(a)[0], *map(self.scheme.slopes, (a, b)))
+        )
+        currents = (psi.conj() * b_x).imag
+        return np.array([self._dispersion @ (a_x.conj() * b_x).real, self._drift @ currents, currents.sum(axis=0)])
 
-    def _density(self, y: np.ndarray, time: float) -> np.ndarray:
-        state = self.scheme.split(y)[0][: len(self._drift)]
-        return self.pointwise_density(state, time) + self._gradient_terms(y)[:2].sum(axis=0)
+    def _gradient_density(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self._gradient_terms(a, b)[:2].sum(axis=0)
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
         potential, interaction, *charges = self.pointwise_integrals(state, time).tolist()
-        *terms, momentum = map(self.grid.partial_integral, self._gradient_terms(self.unknowns.at(state)))
+        y = self.unknowns.at(state)
+        *terms, momentum = map(self.grid.partial_integral, self._gradient_terms(y, y))
         by_field = dict(zip(self.equation.fields, charges, strict=True))
         return Measures([potential, interaction, *terms], by_field, {"momentum_x": momentum})

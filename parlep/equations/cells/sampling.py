@@ -1,15 +1,17 @@
 """From samples of a smooth function at the nodes to the values that the scheme itself would hold there.
 
 Those are the Gauss method's stage values, Σ_m Δx^m (a^m 1) f⁽ᵐ⁾(x_n). They differ from the samples at order r + 1, and
-a start from the samples would lose the order 2r at the edges. The derivatives come from a fit to three cells.
+a start from the samples would lose the order 2r at the edges. The derivatives come from a fit to a few cells.
 """
+
+from math import factorial
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from parlep.space.cells import Cells
 
-WINDOW = 3  # cells in a fit
+WINDOW = 3  # the fewest cells in a fit
 LAYER = 4  # cells over which a value at a wall is taken out
 
 
@@ -18,8 +20,9 @@ class Sampling:
 
     def __init__(self, grid: Cells) -> None:
         self._grid, r, c = grid, grid.nodes, grid.places
-        degree = min(3 * r - 2, r + 5)
-        lefts, unit = np.arange(WINDOW) * 2 / WINDOW - 1, 2 / WINDOW
+        window = min(5, grid.cells) if r == 2 else WINDOW  # slopes at the edges need a degree of 2r + 1
+        degree = min(window * r - 2, r + 5)
+        lefts, unit = np.arange(window) * 2 / window - 1, 2 / window
         nodes, a = lefts[:, None] + unit * c, np.linalg.inv(grid.differences)
         samples = legendre.legvander(nodes, degree)
 
@@ -32,13 +35,17 @@ class Sampling:
         for m in reversed(range(degree - r)):
             stages = derivative(m, lefts)[:, None] + a @ (derivative(m + 1, nodes) + self._shifts)
             self._shifts = stages - derivative(m, nodes)
-        self._bases = [each.reshape(WINDOW * r, -1) for each in (samples, samples + self._shifts)]
-        self._first = np.clip(np.arange(grid.cells) - 1, 0, grid.cells - WINDOW)
+        # Gauss's own error over a cell. Without it the edges would drift from the nodes, and their slopes lose order.
+        error = (-1) ** r * factorial(r) ** 2 / (factorial(2 * r) * factorial(2 * r + 1))
+        self._shifts += error * c[:, None] * derivative(2 * r + 1, nodes)
+        self._bases = [each.reshape(window * r, -1) for each in (samples, samples + self._shifts)]
+        self._window = np.arange(window)
+        self._first = np.clip(np.arange(grid.cells) - window // 2, 0, grid.cells - window)
 
     def _fit(self, values: np.ndarray, stages: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """For the window around each cell, the Legendre coefficients and the 2-norm of the misfit."""
         basis = self._bases[stages]
-        windows = self._grid.by_cell(values)[self._first[:, None] + np.arange(WINDOW)].reshape(len(self._first), -1)
+        windows = self._grid.by_cell(values)[self._first[:, None] + self._window].reshape(len(self._first), -1)
         coefficients = windows @ np.linalg.pinv(basis).T
         return coefficients, np.linalg.norm(windows - coefficients @ basis.T, axis=1)
 

@@ -11,6 +11,8 @@ from parlep.equations.cells.scheme import Scheme
 from parlep.equations.matrices import StageBasis
 from parlep.space.workers import aligned
 
+MENDING = 1 / 8
+
 
 def _mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """matrix @ rows without BLAS, whose threads would cost many times the product itself on a busy machine."""
@@ -32,21 +34,22 @@ class NodeCarrier:
 class Unknowns:
     """The scheme's whole vector y, which starts with the fields, and what the local law needs of the last step.
 
-    The flux through an edge is Re(eᴴ `flux_form` e_t). `extend` finds a y for fields that were set from outside.
+    The flux through an edge is Re(eᴴ `flux_form` e_t). `extend` finds a y for fields and a mask of those
+    that were set from outside.
     """
 
-    def __init__(self, scheme: Scheme, flux_form: np.ndarray, extend: Callable[[np.ndarray], np.ndarray]) -> None:
+    def __init__(self, scheme: Scheme, flux_form: np.ndarray, extend: Callable[..., np.ndarray]) -> None:
         self.scheme, self._extend = scheme, extend
         self._form = scheme.range.T @ flux_form @ scheme.range
-        self.now, self.before = np.zeros((2, scheme.size), scheme.B.dtype)
+        self.now, self.increment = np.zeros((2, scheme.size), scheme.B.dtype)
         self.flux = np.zeros(scheme.grid.cells + 1)
 
     def at(self, state: np.ndarray) -> np.ndarray:
-        """The y of a state."""
-        fields = self.now[: state.size]
-        if not np.array_equal(fields, state.ravel()):
-            self.now[:] = self._extend(state)
-            fields[:] = state.ravel()
+        """The y of a state. A state that was set from outside is first moved onto the algebraic rows, in place."""
+        fields = self.now[: state.size].reshape(state.shape)
+        if (changed := (fields != state).any(axis=1)).any():
+            self.now[:] = self._extend(state, changed)
+            state[...] = fields
         return self.now
 
     def move(self, c: np.ndarray, X: np.ndarray, h: float) -> None:
@@ -55,15 +58,15 @@ class Unknowns:
         means = _mix(X, edges)
         means[0] += self.scheme.split(self.now)[1]
         self.flux[:] = (means.conj() * np.einsum("fg,jgn->jfn", self._form, edges)).real.sum(axis=(0, 1)) / h
-        self.before[:] = self.now
+        self.increment[:] = c[0]
         self.now += c[0]
 
 
 class CellSolve(LinearPart):
     """Solves (G ⊗ E/h + X ⊗ B) c = N - B y₀ e₀, with one sparse factorisation for each stage.
 
-    Continuity and the walls get X e₀ in place of e₀. They then hold at the end of the step whether or not they did at
-    its start, so round-off cannot gather in them.
+    Continuity and the walls get MENDING·X e₀ in place of e₀. A step then closes that share of their gaps, so round-off
+    cannot gather in them. Closing all of it at once would put round-off over h Δx into the local law.
     """
 
     def __init__(self, unknowns: Unknowns, carrier: NodeCarrier, X: np.ndarray, G: np.ndarray | None, h: float) -> None:
@@ -78,7 +81,7 @@ class CellSolve(LinearPart):
         """The start's share is solved for once: it is large for rough fields, and its round-off would stall sweeps."""
         F, nodal = self._basis.F, self._scheme.nodal
         right = -self._scheme.apply(self._unknowns.at(state))
-        rows = np.outer(F[:, 0], right[:nodal]), np.outer(F @ self._X[:, 0], right[nodal:])
+        rows = np.outer(F[:, 0], right[:nodal]), np.outer(MENDING * F @ self._X[:, 0], right[nodal:])
         self._free = self._substitute(np.hstack(rows))
 
     def solve(self, homogeneous: bool) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from parlep.equations import consistency
-from parlep.equations.cells.factors import BandLU, scales
+from parlep.equations.cells.factors import SINGULAR, BandLU, scales
 from parlep.equations.cells.sampling import WINDOW, Sampling
 from parlep.equations.cells.scheme import Scheme
 from parlep.equations.matrices import spaces
@@ -90,7 +90,10 @@ class _Search:
         movable[self._scheme.size + self._scheme.pinned] = False
         J, none = self._J @ sparse.diags_array(1.0 * movable), np.zeros(len(weights))
         blocks = [[sparse.diags_array(weights), J.conj().T], [J, -slack * sparse.eye_array(J.shape[0])]]
-        factors = BandLU(sparse.block_array(blocks))
+        try:
+            factors = BandLU(sparse.block_array(blocks))
+        except RuntimeError:
+            raise InputError(SINGULAR) from None
 
         def correction() -> np.ndarray:
             return movable * factors.solve(np.concatenate([none, -self._residual()]))[: len(none)]

@@ -56,8 +56,16 @@ def test_a_shaken_trap_drives_the_classical_oscillator(order, counts):
     steps = 1 / np.array(counts)
     assert slope(steps, [abs(run[-1]["X"] - position) for run in runs]) == pytest.approx(order, abs=0.2)
     assert slope(steps, [abs(run[-1]["work"] - work) for run in runs]) == pytest.approx(order, abs=0.2)
-    assert slope(steps, [imbalance(run) for run in runs]) > order - 0.2
     assert imbalance(runs[-1]) < 1e-6 * work
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_energy_minus_work_converges_at_twice_the_order(order):
+    """That is the order of the quadrature. The steps are long, so that the imbalance stays above round-off."""
+    counts = np.array([5, 7, 10])
+    errors = [imbalance(rows(cloud((24, 21), ROUND, order=order, step=1 / n, potential=SHAKEN), n)) for n in counts]
+    assert min(errors) > 1e-13
+    assert slope(1 / counts, errors) == pytest.approx(2 * order, abs=0.2)
 
 
 def test_the_local_law_holds_with_a_drive_and_rotation():

@@ -77,10 +77,10 @@ class FourierSystem(SystemModel):
 
     def _coupling(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """½ aᵀK b_x + ½ aᵀL b_y at each point."""
-        return sum(
-            (a * np.tensordot(matrix / 2, self.transform.derivative(b, axis), 1)).sum(axis=0)
-            for axis, matrix in enumerate(self.pencil.derivatives)
-        )
+        result = np.zeros(self.grid.local_shape)
+        for axis, matrix in enumerate(self.pencil.derivatives):
+            result += (a * np.tensordot(matrix / 2, self.transform.derivative(b, axis), 1)).sum(axis=0)
+        return result
 
     def energy_density(self, state: np.ndarray, time: float) -> np.ndarray:
         return self.pointwise_density(state, time) - self._coupling(state, state)

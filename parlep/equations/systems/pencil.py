@@ -98,7 +98,7 @@ class Pencil:
         for k in (self._any, 0 * self._any):
             unknowns = self.unknowns(~given, self.pins(k))[0, 0]
             J = self.conditions(k, self.has_hidden)[0] * unknowns
-            for f in np.flatnonzero(~given & unknowns[: len(given)]):
+            for f in np.flatnonzero(~given & unknowns[: len(given)]).tolist():
                 if not J.size or rank(J * (np.arange(len(unknowns)) != f)) == rank(J):
                     raise InputError(
                         f"initial.{self.fields[f]}: is missing, and the constraints do not fix it"

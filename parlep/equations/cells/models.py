@@ -34,7 +34,7 @@ class CellModel(Model):
 
     def _use(self, scheme: Scheme, flux_form: np.ndarray, stages: int) -> None:
         count = len(self.equation.fields)
-        self.scheme, moving = scheme, scheme.M.any(axis=0)[:count]
+        self.scheme, moving = scheme, scheme.M[:, :count].any(axis=0)
         self.unknowns = Unknowns(scheme, flux_form, lambda state, changed: self._nearest(state, changed | moving))
         self.carrier = NodeCarrier(count * stages, self.grid.shape[0], self.equation.dtype)
 

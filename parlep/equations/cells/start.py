@@ -24,7 +24,7 @@ def prepare(scheme: Scheme, state: np.ndarray, fields: Sequence[str], given: np.
     if grid.cells < WINDOW:
         return
     sampling = Sampling(grid)
-    for f in np.flatnonzero(given):
+    for f in np.flatnonzero(given).tolist():
         peak = abs(state[f]).max()
         for side, rows in scheme.walls.items():
             if rows[np.count_nonzero(rows, axis=1) == 1, f].any():

@@ -1,6 +1,7 @@
 """What a wall means for each kind of equation. Walls must be right in number, and let no energy through."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def of_system(grid: Cells, fields: Sequence[str], M: np.ndarray, K: np.ndarray) 
     return conditions
 
 
-def _names(wall: Wall, fields: Sequence[str], usable: np.ndarray, moving: np.ndarray) -> Sequence[str]:
+def _names(wall: Wall, fields: Sequence[str], usable: Any, moving: Any) -> Sequence[str]:
     """Among the fields that K differentiates, Dirichlet holds those with a time derivative, and Neumann the rest."""
     if isinstance(wall, str):
         return np.array(fields)[usable & (moving == (wall == "dirichlet"))].tolist()

@@ -73,6 +73,9 @@ class _Callbacks:
         with x:  # marks it as changed
             self.test(snes, 0, (0, 0, self.stages.sweep(self.judge.more)))
 
+    def monitor(self, snes: Any, iteration: int, _: float) -> None:
+        PETSc.Sys.Print(f"{iteration:3d} SNES relative correction {self.judge.sizes[-1]:.12e}", comm=snes.comm)
+
     def correction(self, snes: Any, x: Any, f: Any) -> None:
         self.stages.move_to(x.array_r)
         self.stages.sweep(more=False)
@@ -128,6 +131,9 @@ class _Solve:
             defaults |= self._prepare_newton(comm) if chosen.startswith("newton") else {}
             defaults |= {f"snes_{chosen}_m": ANDERSON_DEPTH} if chosen in ("anderson", "ngmres") else {}
         self._configure(options, defaults)
+        if self._in_place and options.hasName("snes_monitor"):  # PETSc's own would print a norm that it never took
+            snes.monitorCancel()
+            snes.setMonitor(callbacks.monitor)
 
     def _prepare_newton(self, comm: Any) -> dict[str, Any]:
         sizes = self._x.getSizes()

@@ -16,7 +16,7 @@ from bench.problems import SUPERFLUID, TRAP, Problem, relative_error
 from bench.process import BenchmarkError
 from bench.report import Report, Target
 from bench.solvers.phase import rotate_phase
-from bench.solvers.splitstep import BLANES_MOAN_4, BLANES_MOAN_6, STRANG
+from bench.solvers.splitstep import BLANES_MOAN_4, BLANES_MOAN_6, BLANES_MOAN_GENERAL, STRANG
 
 # ψ = sin x sin y exp(-2it) solves the equation with V = 1 - sin²x sin²y and g = 1.
 STANDING_WAVE = Problem(
@@ -40,7 +40,9 @@ SWINGING = Problem(
 )
 
 
-@pytest.mark.parametrize("splitting", [STRANG, BLANES_MOAN_4, BLANES_MOAN_6], ids=lambda s: f"order {s.order}")
+@pytest.mark.parametrize(
+    "splitting", [STRANG, BLANES_MOAN_GENERAL, BLANES_MOAN_4, BLANES_MOAN_6], ids=lambda s: f"order {s.order}"
+)
 def test_split_step_order(splitting):
     exact = -np.roll(SWINGING.initial()[::-1], 1, axis=0)
     steps = [8, 12, 16]

@@ -31,9 +31,12 @@ XMDS_ARK89 = Rival(
     describe=lambda effort: f"tolerance {xmds.tolerance(effort):.1e}",
 )
 SPLIT_4 = Rival("Blanes-Moan 4", splitstep.BLANES_MOAN_4, 4, {"superfluid": (30, 80, 200), "trap": (16, 40, 104)})
+SPLIT_GENERAL = Rival(
+    "Blanes-Moan 4, general", splitstep.BLANES_MOAN_GENERAL, 4, {"superfluid": (50, 130, 320), "trap": (30, 75, 188)}
+)
 SPLIT_6 = Rival("Blanes-Moan 6", splitstep.BLANES_MOAN_6, 6, {"superfluid": (20, 40, 80), "trap": (16, 30, 54)})
 STRANG = Rival("Strang", splitstep.STRANG, 2, {"superfluid": (125, 500, 2000), "trap": (125, 500, 2000)})
 DEDALUS = Rival("Dedalus RK443", dedalus_runner.solve, 3, {"superfluid": (20, 40), "trap": (100, 140)})
 
-TIMED = (XMDS_RK9, XMDS_ARK89, SPLIT_4, SPLIT_6)
+TIMED = (XMDS_RK9, XMDS_ARK89, SPLIT_GENERAL, SPLIT_4, SPLIT_6)
 PROJECTED = (STRANG, DEDALUS)

@@ -63,6 +63,12 @@ def _drift(psi: np.ndarray, propagator: np.ndarray) -> None:
 
 
 STRANG = Splitting(order=2, kicks=(0.5, 0.5), drifts=(1.0,))
+# Their set for any splitting. The two below are their Runge-Kutta-Nyström sets, which suit this equation better.
+BLANES_MOAN_GENERAL = Splitting(
+    order=4,
+    kicks=_palindrome((0.0792036964311957, 0.353172906049774, -0.0420650803577195), 7),
+    drifts=_palindrome((0.209515106613362, -0.143851773179818), 6),
+)
 BLANES_MOAN_4 = Splitting(
     order=4,
     kicks=_palindrome((0.0829844064174052, 0.396309801498368, -0.0390563049223486), 7),

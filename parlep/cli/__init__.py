@@ -48,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         from parlep.cli.ranks import Ranks
 
         ranks = Ranks()
+        if ranks.size == 1 and name in (*_COLLECTIVE, "doctor"):
+            _keep_open_mpi_apart()
         if name in _COLLECTIVE:
             ranks.join()
         elif ranks.rank > 0 and name != "doctor":
@@ -68,9 +70,6 @@ def _prepare_process(name: str) -> None:
     if name in ("run", "resume"):
         # A queue's warning can come at any moment. It waits here until the run is ready to write a checkpoint.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGUSR1, signal.SIGTERM))
-    if name in (*_COLLECTIVE, "doctor"):
-        # Spares a lone process the daemon that Open MPI 4 would start for it. Under a launcher it has no effect.
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     for variable in _BLAS_THREADS:
         os.environ.setdefault(variable, "1")
     # The libraries make many lasting objects as they load. Searching those for garbage, then and again at exit, would
@@ -78,6 +77,16 @@ def _prepare_process(name: str) -> None:
     if name in ("run", "resume", "check"):
         gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def _keep_open_mpi_apart() -> None:
+    """Spare a lone process the daemon that Open MPI 4 would start for it, and give it a scratch folder of its own.
+
+    By default all such processes share one, and a process that ends removes it from under one that is starting.
+    """
+    scratch = f"{os.environ.get('TMPDIR') or '/tmp'}/ompi.parlep.{os.urandom(8).hex()}"
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    os.environ.setdefault("OMPI_MCA_orte_top_session_dir", scratch)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -3,11 +3,13 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 import h5py
 import psutil
@@ -51,7 +53,10 @@ def command(*arguments, ranks=1):
 def started(words, env=None, **options):
     """A running command, which is killed with its children if it outlives the block."""
     options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    with subprocess.Popen(words, text=True, env=os.environ | ENVIRONMENT | (env or {}), **options) as process:
+    env = os.environ | ENVIRONMENT | (env or {})
+    if words[0] == "mpirun":  # those that share a scratch folder can remove it from under each other
+        env["OMPI_MCA_orte_top_session_dir"] = f"/tmp/ompi.{uuid4().hex}"
+    with subprocess.Popen(words, text=True, env=env, **options) as process:
         try:
             yield process
         finally:
@@ -98,6 +103,16 @@ def wait_for(condition, process=None, seconds=120):
         assert process is None or process.poll() is None, process.communicate()
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+
+
+def said_until(process, pattern):
+    """Standard error, up to and with the first line that matches."""
+    said = ""
+    for line in process.stderr:
+        said += line
+        if re.match(pattern, line):
+            return said
+    raise AssertionError(f"status {process.wait()} before any {pattern!r}\n{said}")
 
 
 def rows(folder):

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 
@@ -145,6 +146,14 @@ def test_an_error_on_one_rank_ends_all(tmp_path, case):
 def test_a_start_up_fault_changes_nothing(tmp_path, case, overrides, ranks, cause):
     assert cause in error_line(parlep("run", case, "-o", tmp_path / "run", *sets(*overrides), ranks=ranks, status=2))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_lone_process_shares_no_scratch_folder_with_others(tmp_path, case):
+    # Open MPI cannot start where this file stands in for the folder that lone processes share, and race to remove.
+    shared = tmp_path / f"ompi.{socket.gethostname().partition('.')[0]}.{os.getuid()}"
+    shared.touch()
+    parlep("run", case, cwd=tmp_path, env={"TMPDIR": os.fspath(tmp_path)})
+    assert set(tmp_path.iterdir()) == {shared, tmp_path / "cloud"}
 
 
 def test_the_wrong_launcher(tmp_path, case):

@@ -28,6 +28,7 @@ from launch import (
     newest_checkpoint,
     parlep,
     rows,
+    said_until,
     sets,
     started,
     status_of,
@@ -95,7 +96,7 @@ def test_every_kind_of_stop_leaves_no_trace(tmp_path, case, ranks):
 def test_a_signal_during_start_up_waits_for_a_checkpoint(tmp_path, case, number):
     # Python reports each import, and NumPy's comes long before the first step.
     with started(command("run", case, "-o", tmp_path, *ENDLESS), env={"PYTHONPROFILEIMPORTTIME": "1"}) as job:
-        next(line for line in job.stderr if "numpy" in line)
+        said_until(job, ".*numpy")
         job.send_signal(number)
         finish(job, 75)
     assert [path.name for path in checkpoints(tmp_path)] == ["000000000.h5"]
@@ -111,8 +112,9 @@ def test_kills_at_random_moments(tmp_path, case, ranks):
     for count in range(KILLS):
         words, step = (*run, *ENDLESS, "-o", folder) if count == 0 else ("resume", folder), newest_checkpoint(folder)
         with started(command(*words, ranks=ranks)) as job:
-            line = next(line for line in job.stderr if re.match("parlep: (running|resuming|error)|.*damaged", line))
-            assert f"from t = {step / 100:g} to" in line
+            said = said_until(job, r"parlep: (running|resuming)")
+            assert f"from t = {step / 100:g} to" in said
+            assert "damaged" not in said
             # That line comes just before the folder is tidied, which some kills are to hit. The rest wait for steps.
             if count % 5 != 1:
                 wait_for(lambda step=step: newest_checkpoint(folder) > step, job)

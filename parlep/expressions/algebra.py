@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from parlep.expressions.limits import MAX_EXPONENT, Refusal
 from parlep.expressions.numeric import OPERATIONS, scalar
 
-Expr = sympy.Expr
 ZERO, HALF, ONE, TWO = sympy.S.Zero, sympy.S.Half, sympy.S.One, sympy.Integer(2)
 
 

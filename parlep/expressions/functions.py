@@ -7,13 +7,13 @@ from functools import partial, reduce
 from typing import Any
 
 import sympy
+from sympy import Expr
 
 from parlep.expressions.algebra import (
     HALF,
     ONE,
     TWO,
     ZERO,
-    Expr,
     add,
     call,
     divide,

@@ -8,14 +8,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Number
+from numbers import Complex
 from typing import Any
 
 import sympy
+from sympy import Expr
 
 from parlep.errors import InputError
 from parlep.expressions import advice, algebra
-from parlep.expressions.algebra import ONE, ZERO, Expr, constant, is_real, symbol
+from parlep.expressions.algebra import ONE, ZERO, constant, is_real, symbol
 from parlep.expressions.functions import ALIASES, FUNCTIONS
 from parlep.expressions.limits import MAX_NESTING, Refusal, bounded_work
 from parlep.expressions.numeric import INDEX, Noise
@@ -46,8 +47,8 @@ def parse(
         if isinstance(source, str):
             with bounded_work() as progress:
                 result = _Parser(source, names, parameters or {}, noise, progress).whole()
-        elif isinstance(source, Number) and not isinstance(source, bool):
-            result = constant(complex(source) if abs(source) < 1e308 else math.inf)  # type: ignore[arg-type]
+        elif isinstance(source, Complex) and not isinstance(source, bool):
+            result = constant(math.inf if _is_huge(source) else complex(source))
         else:
             raise Refusal('give a number, or an expression in quotes such as "2*pi"')
         if result.has(sympy.zoo) or not all(math.isfinite(value) for value in result.atoms(sympy.Number)):
@@ -70,9 +71,13 @@ def refusing(source: Any, key: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        shown = "a huge integer" if isinstance(source, int) and abs(source) > 1e308 else repr(source)
+        shown = "a huge integer" if _is_huge(source) else repr(source)
         shown = shown if len(shown) <= 70 else shown[:67] + "..."
         raise InputError(f"{key}: cannot use {shown}: {refusal}") from None
+
+
+def _is_huge(source: Any) -> bool:
+    return isinstance(source, int) and abs(source) > 1e308
 
 
 def _value(node: sympy.Basic) -> Expr:

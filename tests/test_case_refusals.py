@@ -9,6 +9,7 @@ from cases import CASE, WAVE, case_with, edited
 
 from parlep import InputError, examples
 from parlep.case import load, loads
+from parlep.storage.checkpoints import Checkpoint
 
 PSI = '"exp(-(x - 0.5)^2/2) / pi^0.25"'
 
@@ -142,6 +143,15 @@ def test_a_pickle_in_an_array_is_not_run(tmp_path):
 
     np.save(tmp_path / "start.npy", np.array([Payload()] * 64))
     assert_refused(case_with(f"initial.psi={tmp_path / 'start.npy'}").simulation, "initial.psi", "start.npy")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_code_in_the_case_of_a_checkpoint_is_not_run(tmp_path):
+    sim = case_with().simulation()
+    sim.case["equation"]["potential"] = f"open({str(tmp_path / 'ran')!r}, 'w')"
+    sim.run(until=0.01, output=tmp_path / "run")
+    (path,) = (tmp_path / "run").glob("checkpoints/*1.h5")
+    assert_refused(lambda: loads(Checkpoint.open(path, sim.grid.team).case), "equation.potential", "no meaning")
     assert not (tmp_path / "ran").exists()
 
 

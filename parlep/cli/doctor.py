@@ -93,8 +93,9 @@ def _petsc() -> str:
 
     from parlep.stepping.snes import MPI, PETSc, check_build
 
-    check_build(PETSc.ScalarType, PETSc.COMM_WORLD.size, MPI.COMM_WORLD.size, 0, PETSc.IntType)
-    return f"{'.'.join(map(str, PETSc.Sys.getVersion()))}, real doubles, {np.iinfo(PETSc.IntType).bits}-bit indices"
+    scalar, index = np.dtype(PETSc.ScalarType).type, np.dtype(PETSc.IntType).type
+    check_build(scalar, PETSc.COMM_WORLD.size, MPI.COMM_WORLD.size, 0, index)
+    return f"{'.'.join(map(str, PETSc.Sys.getVersion()))}, real doubles, {np.iinfo(index).bits}-bit indices"
 
 
 def _hdf5() -> str:

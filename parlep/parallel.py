@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -79,6 +80,16 @@ def launched() -> tuple[int, int]:
     return 0, 1
 
 
+def _keep_open_mpi_apart() -> None:
+    """Spare a lone process the daemon that Open MPI 4 would start for it, and give it a scratch folder of its own.
+
+    By default all such processes share one, and a process that ends removes it from under one that is starting.
+    """
+    scratch = f"{os.environ.get('TMPDIR') or '/tmp'}/ompi.parlep.{os.urandom(8).hex()}"
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    os.environ.setdefault("OMPI_MCA_orte_top_session_dir", scratch)
+
+
 def _world() -> Any:
     """MPI's world, or None without mpi4py. Refuses N processes that each believe themselves alone."""
     expected = launched()[1]
@@ -89,6 +100,8 @@ def _world() -> Any:
                 "run scripts/setup --cluster, or pip install 'parlep[cluster]'"
             )
         return None
+    if expected == 1 and "mpi4py.MPI" not in sys.modules:
+        _keep_open_mpi_apart()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

@@ -65,6 +65,12 @@ def test_an_unconverged_step_is_never_accepted(driver, kind, _, options):
     assert np.array_equal(sim.gather(), before)
 
 
+def test_a_drive_that_stops_being_finite_is_named():
+    sim = cloud(interaction="sqrt(0.12 - t)*n^2")
+    with pytest.raises(parlep.SolveError, match=r"not finite during the step from t = 0\.1;"):
+        advanced(sim, 3)
+
+
 @pytest.mark.parametrize("scale", [1e-30, 1e30])
 def test_convergence_ignores_the_scale_of_the_field(scale):
     plain = advanced(cloud(), 5)

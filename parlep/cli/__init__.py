@@ -48,8 +48,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         from parlep.cli.ranks import Ranks
 
         ranks = Ranks()
-        if ranks.size == 1 and name in (*_COLLECTIVE, "doctor"):
-            _keep_open_mpi_apart()
         if name in _COLLECTIVE:
             ranks.join()
         elif ranks.rank > 0 and name != "doctor":
@@ -77,16 +75,6 @@ def _prepare_process(name: str) -> None:
     if name in ("run", "resume", "check"):
         gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-
-
-def _keep_open_mpi_apart() -> None:
-    """Spare a lone process the daemon that Open MPI 4 would start for it, and give it a scratch folder of its own.
-
-    By default all such processes share one, and a process that ends removes it from under one that is starting.
-    """
-    scratch = f"{os.environ.get('TMPDIR') or '/tmp'}/ompi.parlep.{os.urandom(8).hex()}"
-    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-    os.environ.setdefault("OMPI_MCA_orte_top_session_dir", scratch)
 
 
 class _Parser(argparse.ArgumentParser):

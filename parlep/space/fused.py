@@ -22,7 +22,7 @@ from parlep.space.workers import Workers, aligned, padded
 if TYPE_CHECKING:
     from parlep.space.grid import Grid
 
-BLOCK_BYTES = 2**19  # half a typical level-2 cache
+BLOCK_BYTES = 2**20  # about a level-2 cache; smaller blocks lose more to the calls than they gain
 CHUNK_COLUMNS = 32  # per rank and transpose, at least: shorter runs are slow to pack
 
 

@@ -76,7 +76,8 @@ class Judge:
         if not isinstance(self._solver.tolerance, str):
             return size <= self._solver.tolerance
         if self._kind != FIXED_POINT:
-            return size <= EPSILON * min(1.0, 8 * change + 0.1)
+            felt = self._felt[-1] if self._kind == ANDERSON else size
+            return felt <= EPSILON * min(1.0, 8 * change + 0.1) and size <= FAINT
         felt, rate, slowest = self._felt[-1], _recent_rate(self._felt), _recent_rate(self.sizes)
         goal, largest = EPSILON * min(1.0, 4 * change + 0.01) * _foresight(rate), FAINT * min(_foresight(slowest), 10)
         self.more = felt * rate > goal or size * slowest > largest

@@ -78,6 +78,10 @@ class Stages:
         if self.linear.shift is not None:
             np.divide(weighted, sizes, out=self._shift, where=sizes > 0)
 
+    def drive_is_finite(self) -> bool:
+        """Whether the coefficients that depend on t are finite throughout this step. Collective."""
+        return not self.team.max(not np.isfinite(self._driven).all())
+
     def move_to(self, vector: np.ndarray | float) -> None:
         self.vector[:] = vector
         self._primed = self._mild = False

@@ -90,6 +90,8 @@ class Stepper:
             guessed = guessed and not lost
 
     def _failure(self, time: float, kind: str, judge: Judge) -> str:
+        if not self.stages.drive_is_finite():
+            return f"the equation is not finite during the step from t = {time:.10g}; look at what depends on t in it"
         remedies = [f"a smaller time.step than {self.h:g}"]
         if judge.verdict is Verdict.EXHAUSTED:
             remedies.append("a larger solver.max_iterations")

@@ -23,12 +23,14 @@ from parlep.stepping.solver import Solver
 from parlep.stepping.stepper import Stepper
 
 FIRST_SNAPSHOT = {"file": "snapshots/000000000.h5"}
+_BUILT_IN = ("grid", "equation", "method", "solver", "step", "threads", "state")  # the stepper is made from these
 
 
 class State(Mapping[str, np.ndarray]):
-    """This rank's block of each field. Assigning to a field copies into its block."""
+    """This rank's block of each field on a grid. Assigning to a field copies into its block."""
 
-    def __init__(self, fields: tuple[str, ...], array: np.ndarray) -> None:
+    def __init__(self, grid: Mesh, fields: tuple[str, ...], array: np.ndarray) -> None:
+        self.grid = grid
         self._blocks = dict(zip(fields, array, strict=True))
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -69,6 +71,9 @@ class Simulation:
         case: dict[str, Any] | None = None,
     ) -> None:
         began = perf_counter()
+        for name, given, kind in (("method", method, CRK), ("solver", solver, Solver)):
+            if not isinstance(given, kind | None):
+                raise InputError(f"{name}: must be an object such as parlep.{kind.__name__}(), not {given!r:.60}")
         self.grid, self.equation, self.method, self.solver = grid, equation, method or CRK(), solver or Solver()
         self.step, self.local_energy = checks.positive(step, "time.step"), local_energy
         self.threads = checks.count(threads, "threads", 1, 1024)
@@ -79,7 +84,7 @@ class Simulation:
         kinds = affordable_kinds(grid, equation, self.method, self.solver)
         self.model = equation.discretize(grid, self.method.stages, Workers(self.threads), self.solver.fft)
         self._fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
-        self.state = State(equation.fields, self._fields)
+        self.state = State(grid, equation.fields, self._fields)
         if initial is not None:
             set_initial(self._fields, self.model, equation, initial, normalize)
         self._stepper = Stepper(self.model, self.method, self.step, self.solver, kinds, self._fields)
@@ -87,6 +92,11 @@ class Simulation:
         self._warned: set[str] = set()
         self._steps_taken, self._setup_seconds = 0, perf_counter() - began
         self._seconds = np.zeros(4)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _BUILT_IN and name in vars(self):
+            raise AttributeError(f"a simulation's {name} is fixed; build another, with initial=sim.state")
+        super().__setattr__(name, value)
 
     @property
     def time(self) -> float:

@@ -15,6 +15,12 @@ from parlep.space.fill import by_field, fill, is_data
 def set_initial(state: np.ndarray, model: Model, equation: Equation, initial: Any, normalize: Any) -> None:
     """Fill the state, let the model complete it, and scale the fields to the charges asked for. Collective."""
     grid, given = model.grid, by_field(initial, equation.fields, "initial")
+    origin = getattr(initial, "grid", grid)
+    if (origin.bounds, origin.shape, origin.periodic) != (grid.bounds, grid.shape, grid.periodic):
+        raise InputError(
+            f"initial: is a state on {origin.shape} points over {origin.bounds}, not {grid.shape} over {grid.bounds}; "
+            "for other points in the same box, save it and give a parlep.FileArray, which is interpolated"
+        )
     for name, source in given.items():
         key = f"initial.{name}"
         data = source if is_data(source) else parse(source, key, (*grid.axes, "t"), equation.parameters, noise=True)

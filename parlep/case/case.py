@@ -164,6 +164,11 @@ class Case:
             return found[-1]
         raise InputError("equation.potential: names no file, and no checkpoint is beside the case; give the file")
 
+    def files(self) -> list[Path]:
+        """The files that the case reads arrays from."""
+        values = (holder[place] for _, holder, place in entries(self.table))
+        return [Path(value["file"]) for value in values if is_file(value) and value.get("file")]
+
     def physics_changes(self, other: Case) -> list[str]:
         """The keys whose meaning differs, outside [time], [solver] and [output], which a resumed run may change."""
         return changes(self, other)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from parlep.cli import options
+from parlep.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,5 +28,8 @@ def main(args: argparse.Namespace) -> int:
     with team.together():
         case = load(args.case, args.overrides)
     with RunFolder(args.output or case.name, team) as folder:
+        for path in case.files() if args.overwrite else ():
+            if path.resolve().parent in (folder.snapshots.resolve(), folder.checkpoints.resolve()):
+                raise InputError(f"--overwrite would remove {path}, which the case reads; choose another folder")
         checkpoint = folder.claim(resume=args.resume, overwrite=args.overwrite)
         return carry_out(case, folder, checkpoint, args)

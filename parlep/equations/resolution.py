@@ -40,7 +40,7 @@ def tail(transform: Transform, state: np.ndarray, spectrum: np.ndarray) -> dict[
     name = grid.axes[int(shares.argmax())]
     return {
         "tail": f"the grid does not resolve the solution: {shares.max():.0e} of its spectrum lies in the highest "
-        f"wavenumbers along {name}; raise grid.{name}.points"
+        f"wavenumbers along {name}; raise grid.{name}.points, or smooth any jump, such as one across the box's edge"
     }
 
 

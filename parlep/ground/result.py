@@ -22,8 +22,8 @@ class GroundState(State):
 
     def __init__(self, land: Landscape, iterations: int) -> None:
         fields = land.model.equation.fields
-        super().__init__(fields, land.psi)
-        self.grid, self.iterations, self.residual = land.grid, iterations, float(land.size.max())
+        super().__init__(land.grid, fields, land.psi)
+        self.iterations, self.residual = iterations, float(land.size.max())
         measures = land.model.measure(land.psi, 0.0)
         self.energy, self.charge = measures.energy, float(sum(measures.charges.values()))
         mu = land.mu.tolist()

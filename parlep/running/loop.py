@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # Seconds between rank 0's looks at the outside world: the STOP file, the table on disk, the progress shown.
 _POLL_SECONDS = 0.2
 _STEPS_BETWEEN_RESOLUTION_CHECKS = 32
+_LARGE_DRIFT = 0.01
 
 
 def run(
@@ -216,7 +217,14 @@ class _Job:
 
     def _add_row(self, history: History) -> None:
         row = self._current_row()
+        before = history.drifts()
         history.add(row)
+        for name, drift in history.drifts().items():
+            if (before[name] or 0) <= _LARGE_DRIFT < (drift or 0):
+                self.team.warn(
+                    f"at t = {self.sim.time:.6g} the {name.replace('_', ' ')} has passed {_LARGE_DRIFT:.0%}, so the "
+                    "solution is that far off, at least; take a smaller time.step or a higher time.order"
+                )
         if self.recorder is not None:
             self.recorder.add_row(row)
 

@@ -61,8 +61,22 @@ def enter(sim: Simulation, folder: RunFolder, *, resume: bool, overwrite: bool) 
             f"{changed[0]}: {ours.get(changed[0])} is not what {checkpoint.path} has, {stored.get(changed[0])}; "
             "build the simulation as it was, or use `parlep resume`"
         )
+    _require_same_inputs(sim, checkpoint)
     restore(sim, folder, checkpoint)
     return checkpoint.step
+
+
+def _require_same_inputs(sim: Simulation, checkpoint: Checkpoint) -> None:
+    """A case cannot spell out a potential that is an array or a function, so its values are compared."""
+    with sim.grid.team.together():
+        for name, ours in sim.model.stored_arrays().items():
+            if name.startswith("inputs/"):
+                checkpoint.read(sim.grid, name, stored := np.empty_like(ours))
+                if abs(ours - stored).max() > 1e-13 * abs(stored).max():
+                    raise InputError(
+                        f"equation.potential: its values are not those in {checkpoint.path}; "
+                        "build the simulation as it was, or use `parlep resume`"
+                    )
 
 
 def starts_from_snapshot(sim: Simulation) -> bool:

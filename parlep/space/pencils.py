@@ -76,7 +76,11 @@ def _free(transfers: list[Any]) -> None:
 
 @cache
 def _keyval() -> int:
-    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, made: [each.destroy() for each in made.values()] and None)
+    def free(comm: Any, key: int, made: dict[Any, Any]) -> None:
+        for subcomm in made.values():
+            subcomm.destroy()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
 
 
 def _subcomm(comm: Any, cuts: tuple[int, ...]) -> Any:

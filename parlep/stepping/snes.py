@@ -165,7 +165,10 @@ class _Solve:
         if not self._in_place:
             with self._x as x:
                 x[:] = self._stages.vector
-        self.snes.solve(None, self._x)
+        try:
+            self.snes.solve(None, self._x)
+        except PETSc.Error as error:  # petsc4py wraps what a callback raises, Ctrl-C included
+            raise error.__cause__ or error from None
         if not self._in_place:
             self._stages.move_to(self._x.array_r)
         judge.conclude()

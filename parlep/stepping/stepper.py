@@ -90,6 +90,8 @@ class Stepper:
             guessed = guessed and not lost
 
     def _failure(self, time: float, kind: str, judge: Judge) -> str:
+        if not np.isfinite(self.stages.scale):
+            return f"the solution is not finite at t = {time:.10g}"
         if not self.stages.drive_is_finite():
             return f"the equation is not finite during the step from t = {time:.10g}; look at what depends on t in it"
         remedies = [f"a smaller time.step than {self.h:g}"]

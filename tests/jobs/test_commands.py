@@ -142,3 +142,11 @@ def test_the_run_script_gives_a_log_plain_lines_and_stops_cleanly(tmp_path, case
         finish(job, 75)
     assert status_of(tmp_path)["ranks"] == 2
     assert newest_checkpoint(tmp_path) == rows(tmp_path)[-1]["step"]
+
+
+def test_overwrite_never_removes_the_cases_own_input(case, tmp_path):
+    parlep("run", case, "-o", tmp_path, "--set", "time.end=0.01")
+    start = tmp_path / "checkpoints/000000001.h5"
+    result = parlep("run", case, "-o", tmp_path, "--overwrite", "--set", f"initial.psi={start}", status=2)
+    assert "which the case reads" in error_line(result)
+    assert start.exists()

@@ -1,0 +1,63 @@
+"""Slips that are easy to make in Python get an error or a warning, never a wrong result."""
+
+import numpy as np
+import pytest
+from clouds import advanced, cloud
+
+import parlep
+from parlep.stepping.stages import Stages
+
+
+@pytest.mark.parametrize("name", ["step", "grid", "equation", "method", "solver", "state"])
+def test_what_the_stepper_is_made_from_cannot_be_replaced(name):
+    with pytest.raises(AttributeError, match=f"{name} is fixed"):
+        setattr(cloud(), name, 0.01)
+
+
+def test_a_state_starts_another_simulation_on_the_same_grid_only():
+    first = advanced(cloud(), 1)
+    assert np.array_equal(cloud(step=0.01, initial=first.state).gather(), first.gather())
+    wider = parlep.Grid(x=(-10, 10, 24), y=(-4.5, 4.5, 20))
+    with pytest.raises(parlep.InputError, match=r"initial: is a state on .*-5\.0, 5\.0.*, not .*-10\.0, 10\.0"):
+        parlep.Simulation(wider, first.equation, step=0.01, initial=first.state)
+
+
+@pytest.mark.parametrize("options", [{"method": "gauss"}, {"method": parlep.Gauss}, {"solver": "anderson"}])
+def test_a_word_in_place_of_an_object_is_refused(options):
+    with pytest.raises(parlep.InputError, match="must be an object such as"):
+        parlep.Simulation(parlep.Grid(x=(0, 1, 8)), parlep.NLS(), step=0.1, initial="1", **options)
+
+
+def test_resuming_with_another_potential_function_is_refused(tmp_path):
+    def trapped(strength):
+        equation = parlep.NLS(potential=lambda x: strength * x**2, interaction="n^2")
+        return parlep.Simulation(parlep.Grid(x=(-8, 8, 64)), equation, step=0.05, initial="exp(-x^2/2)")
+
+    trapped(0.5).run(0.1, tmp_path)
+    with pytest.raises(parlep.InputError, match=r"equation\.potential: its values are not those"):
+        trapped(0.6).run(0.2, tmp_path, resume=True)
+    assert trapped(0.5).run(0.2, tmp_path, resume=True)["first_step"] == 2
+
+
+@pytest.mark.parametrize(("step", "warnings"), [(0.05, 0), (0.6, 1)])
+def test_a_large_drift_is_warned_of_once(caplog, step, warnings):
+    summary = cloud(parlep.CRK(2), step=step, interaction="4*n^2").run(20 * step)
+    assert (summary["charge_drift"] > 0.01) == warnings == caplog.text.count("charge drift has passed 1%")
+
+
+def test_a_state_that_is_not_finite_is_named():
+    sim = cloud()
+    sim.state["psi"][3, 4] = np.nan
+    with pytest.raises(parlep.SolveError, match="the solution is not finite at t = 0"):
+        sim.advance()
+
+
+def test_ctrl_c_inside_petsc_stays_a_keyboard_interrupt(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    sim = cloud(driver="petsc")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Stages, "sweep", interrupt)
+        sim.advance()
+    assert abs(advanced(sim, 1).gather() - advanced(cloud(), 1).gather()).max() < 1e-14

@@ -1,9 +1,13 @@
 """Tests that launch commands. They need a process of their own, since it is unsafe to start mpirun from within MPI."""
 
+import signal
 import sys
 
 import pytest
 from launch import CASE
+
+# A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -20,6 +20,7 @@ _POINTS = [0, 2, 1, 3, 4, 6, 5, 7] if _CPU.get("avx") and not _CPU.get("avx512f"
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+_AHEAD = 1024  # bytes to prefetch: a kernel reads more rows at once than the hardware follows well
 _FUSE = ("contract",)  # multiply-adds, and no other liberty with rounding
 
 
@@ -234,6 +235,9 @@ def load(typing: Any, array: Any, row: Any, at: Any, left: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, parts = _address(context, builder, array, *values[:3])
         whole = ir.VectorType(_DOUBLE, WIDTH * parts)
+        for line in range(0, 8 * whole.count, 64):
+            ahead = builder.gep(builder.bitcast(address, ir.IntType(8).as_pointer()), [_INT(_AHEAD + line)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, _INT(0), _INT(3), _INT(1))
         name, mask = f"llvm.masked.load.v{whole.count}f64.p0", _memory_mask(builder, values[3], parts)
         data = _call(builder, name, whole, address, _INT(8), mask, whole(None))
         split = [_indices([point * parts + part for point in _POINTS]) for part in range(parts)]

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -80,14 +79,22 @@ def launched() -> tuple[int, int]:
     return 0, 1
 
 
-def _keep_open_mpi_apart() -> None:
-    """Spare a lone process the daemon that Open MPI 4 would start for it, and give it a scratch folder of its own.
+@contextmanager
+def _starting_alone() -> Iterator[None]:
+    """While Open MPI starts in a lone process, spare it a daemon and a search for networks.
 
-    By default all such processes share one, and a process that ends removes it from under one that is starting.
+    It also gets a scratch folder of its own: by default all such processes share one, and one that ends removes it
+    from under one that is starting.
     """
     scratch = f"{os.environ.get('TMPDIR') or '/tmp'}/ompi.parlep.{os.urandom(8).hex()}"
-    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-    os.environ.setdefault("OMPI_MCA_orte_top_session_dir", scratch)
+    wanted = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_orte_top_session_dir": scratch}
+    ours = {name: value for name, value in wanted.items() if name not in os.environ}
+    os.environ.update(ours)
+    try:
+        yield
+    finally:
+        for name in ours:
+            del os.environ[name]
 
 
 def _world() -> Any:
@@ -100,10 +107,9 @@ def _world() -> Any:
                 "run scripts/setup --cluster, or pip install 'parlep[cluster]'"
             )
         return None
-    if expected == 1 and "mpi4py.MPI" not in sys.modules:
-        _keep_open_mpi_apart()
     try:
-        from mpi4py import MPI
+        with _starting_alone() if expected == 1 and "PMIX_RANK" not in os.environ else nullcontext():
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"mpi4py cannot start MPI ({cause}); load your MPI module, or uninstall mpi4py") from None

@@ -113,6 +113,7 @@ def test_a_second_job_is_refused_and_a_killed_one_leaves_no_lock(tmp_path, case)
     with started(command("run", case, "-o", tmp_path, *ENDLESS, *sets("output.checkpoints=0.5"))) as job:
         wait_for(lambda: checkpoints(tmp_path), job)
         job.send_signal(signal.SIGSTOP)
+        wait_for(lambda: psutil.Process(job.pid).status() == psutil.STATUS_STOPPED, job)  # a signal takes a moment
         before = contents(tmp_path)
         assert "in use by another job" in error_line(parlep("run", case, "-o", tmp_path, "--overwrite", status=2))
         assert json.loads(parlep("info", tmp_path, "--json").stdout)["status"] == "running"

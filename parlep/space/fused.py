@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from parlep.space.grid import Grid
 
 BLOCK_BYTES = 2**20  # about a level-2 cache; smaller blocks lose more to the calls than they gain
-CHUNK_COLUMNS = 32  # per rank and transpose, at least: shorter runs are slow to pack
+CHUNK_COLUMNS = 16  # per rank and transpose, at least: shorter runs are slow to pack, longer ones leave the cache
 
 
 class _Chunk(NamedTuple):

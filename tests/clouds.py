@@ -13,6 +13,19 @@ def cloud(method=None, step=0.05, interaction="1.5*n^2", shape=(24, 20), comm=No
     return parlep.Simulation(grid, equation, method, step=step, initial=initial, **options)
 
 
+def unlike_fields():
+    """The equation and start of two coupled clouds that differ in every coefficient."""
+    equation = parlep.NLS(
+        fields=["u", "v"],
+        dispersion={"u": 0.5, "v": 0.3},
+        drift={"u": [0.4, -0.2], "v": [0, 0.3]},
+        potential={"u": "(x^2 + y^2)/2", "v": "(x^2 + 2*y^2)/3"},
+        interaction="(n_u^2 + n_v^2)/2 + 2*n_u*n_v",
+    )
+    initial = {"u": "exp(-((x - 0.5)^2 + y^2)/2)", "v": "exp(-(x^2 + y^2)/2 + 0.5*i*y)"}
+    return equation, initial
+
+
 def advanced(sim, steps):
     for _ in range(steps):
         sim.advance()

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from clouds import unlike_fields
 from numpy.polynomial import Legendre, Polynomial
 
 import parlep
@@ -150,14 +151,7 @@ def test_two_dimensions_obey_the_form_of_section_5(scheme):
 @pytest.mark.parametrize(("method", "holds"), [(parlep.CRK(4), True), (parlep.Gauss(4), False)])
 def test_the_law_of_unlike_fields_reaches_the_table_and_the_snapshots(tmp_path, method, holds):
     grid = parlep.Grid(x=(-6, 6, 33), y=(-6, 6, 36))
-    equation = parlep.NLS(
-        fields=["u", "v"],
-        dispersion={"u": 0.5, "v": 0.3},
-        drift={"u": [0.4, -0.2], "v": [0, 0.3]},
-        potential={"u": "(x^2 + y^2)/2", "v": "(x^2 + 2*y^2)/3"},
-        interaction="(n_u^2 + n_v^2)/2 + 2*n_u*n_v",
-    )
-    initial = {"u": "exp(-((x - 0.5)^2 + y^2)/2)", "v": "exp(-(x^2 + y^2)/2 + 0.5*i*y)"}
+    equation, initial = unlike_fields()
     sim = parlep.Simulation(grid, equation, method, step=STEP, initial=initial, local_energy=True)
     sim.run(3 * STEP, tmp_path, schedule=parlep.Output(snapshots=STEP))
     column = np.genfromtxt(tmp_path / "diagnostics.csv", delimiter=",", names=True)["local_energy_residual"]

@@ -144,7 +144,7 @@ class ModeSolve(LinearPart):
                 self._kernel(rows[f * s : f * s + s], spectrum, self._along[f : f + 1], across, self._h, weight)
 
         def dense(block: np.ndarray, lines: slice) -> None:
-            symbol = model.across[:, lines, None] + self._along[:, None]
+            symbol = model.symbol(lines) + self.shift[:, None, None]
             right = np.moveaxis(block.reshape(-1, s, *block.shape[1:]), 1, -1)
             right[..., 0] += weight * symbol * model.spectrum[:, lines]
             matrix = self._G + 1j * self._h * symbol[..., None, None] * self._X

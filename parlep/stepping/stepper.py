@@ -135,11 +135,8 @@ class Stepper:
 
     def mean_power(self, step: Step, slab: slice) -> Any:
         """The work that the drive did during a step, per unit time, by the step's own quadrature."""
-        rule, force, coefficients = (
-            quadrature(self.stages.s, self.memory["points"]),
-            self.model.force,
-            self.model.coefficients,
-        )
+        rule = quadrature(self.stages.s, self.memory["points"])
+        force, coefficients = self.model.force, self.model.coefficients
         remaining = basis(self.stages.s, rule.nodes)[1].astype(float) - np.eye(self.stages.s)[0]
         power = 0.0
         for node, weight, row in zip(rule.nodes, rule.weights, remaining, strict=True):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from clouds import unlike_fields
 from mpi4py import MPI
 
 import parlep
@@ -11,14 +12,7 @@ pytestmark = pytest.mark.mpi
 
 
 def mixture(method, comm=None):
-    equation = parlep.NLS(
-        fields=["u", "v"],
-        dispersion={"u": 0.5, "v": 0.3},
-        drift={"u": [0.4, -0.2], "v": [0, 0.3]},
-        potential={"u": "(x^2 + y^2)/2", "v": "(x^2 + 2*y^2)/3"},
-        interaction="(n_u^2 + n_v^2)/2 + 2*n_u*n_v",
-    )
-    initial = {"u": "exp(-((x - 0.5)^2 + y^2)/2)", "v": "exp(-(x^2 + y^2)/2 + 0.5*i*y)"}
+    equation, initial = unlike_fields()
     grid = parlep.Grid(x=(-6, 6, 35), y=(-6, 6, 38), comm=comm)
     return parlep.Simulation(grid, equation, method, step=0.1, initial=initial, exact=initial, local_energy=True)
 

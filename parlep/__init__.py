@@ -6,44 +6,44 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "CRK": "stepping.method",
+    "CRK": "integrators.method",
     "Cells": "space.cells",
     "FileArray": "storage",
-    "Gauss": "stepping.method",
+    "Gauss": "integrators.method",
     "Grid": "space.grid",
-    "GroundState": "ground",
+    "GroundState": "stationary",
     "InputError": "errors",
-    "MultiSymplectic": "equations.systems.statement",
+    "MultiSymplectic": "equations.multisymplectic",
     "NLS": "equations.nls",
     "Output": "running",
     "OutputError": "errors",
     "ParlepError": "errors",
     "Simulation": "simulation",
     "SolveError": "errors",
-    "Solver": "stepping.solver",
-    "ground_state": "ground",
+    "Solver": "integrators.solver",
+    "ground_state": "stationary",
     "open_run": "storage",
     "plot": "plots",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from parlep.equations.multisymplectic import MultiSymplectic as MultiSymplectic
     from parlep.equations.nls import NLS as NLS
-    from parlep.equations.systems.statement import MultiSymplectic as MultiSymplectic
     from parlep.errors import InputError as InputError
     from parlep.errors import OutputError as OutputError
     from parlep.errors import ParlepError as ParlepError
     from parlep.errors import SolveError as SolveError
-    from parlep.ground import GroundState as GroundState
-    from parlep.ground import ground_state as ground_state
+    from parlep.integrators.method import CRK as CRK
+    from parlep.integrators.method import Gauss as Gauss
+    from parlep.integrators.solver import Solver as Solver
     from parlep.plots import plot as plot
     from parlep.running import Output as Output
     from parlep.simulation import Simulation as Simulation
     from parlep.space.cells import Cells as Cells
     from parlep.space.grid import Grid as Grid
-    from parlep.stepping.method import CRK as CRK
-    from parlep.stepping.method import Gauss as Gauss
-    from parlep.stepping.solver import Solver as Solver
+    from parlep.stationary import GroundState as GroundState
+    from parlep.stationary import ground_state as ground_state
     from parlep.storage import FileArray as FileArray
     from parlep.storage import open_run as open_run
 

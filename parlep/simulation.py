@@ -9,41 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from parlep import checks
+from parlep.base import checks
+from parlep.base.workers import Workers, aligned
 from parlep.equations.base import Equation, Measures
 from parlep.errors import InputError
-from parlep.probes import Probes, column
+from parlep.integrators.crk.stepper import Stepper
+from parlep.integrators.memory import affordable_kinds
+from parlep.integrators.method import CRK
+from parlep.integrators.solver import Solver
+from parlep.models.probes import Probes, column
+from parlep.models.start import set_initial
 from parlep.space.base import Mesh
 from parlep.space.fill import by_field, is_data
-from parlep.space.workers import Workers, aligned
-from parlep.start import set_initial
-from parlep.stepping.memory import affordable_kinds
-from parlep.stepping.method import CRK
-from parlep.stepping.solver import Solver
-from parlep.stepping.stepper import Stepper
+from parlep.space.state import State
 
 FIRST_SNAPSHOT = {"file": "snapshots/000000000.h5"}
 _BUILT_IN = ("grid", "equation", "method", "solver", "step", "threads", "state")  # the stepper is made from these
-
-
-class State(Mapping[str, np.ndarray]):
-    """This rank's block of each field on a grid. Assigning to a field copies into its block."""
-
-    def __init__(self, grid: Mesh, fields: tuple[str, ...], array: np.ndarray) -> None:
-        self.grid = grid
-        self._blocks = dict(zip(fields, array, strict=True))
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self._blocks[name]
-
-    def __setitem__(self, name: str, values: Any) -> None:
-        self._blocks[name][...] = values
-
-    def __iter__(self) -> Any:
-        return iter(self._blocks)
-
-    def __len__(self) -> int:
-        return len(self._blocks)
 
 
 class Simulation:

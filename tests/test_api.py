@@ -5,7 +5,7 @@ import pytest
 from clouds import advanced, cloud
 
 import parlep
-from parlep.stepping.stages import Stages
+from parlep.integrators.crk.stages import Stages
 
 
 @pytest.mark.parametrize("name", ["step", "grid", "equation", "method", "solver", "state"])

@@ -8,10 +8,10 @@ from clouds import advanced, cloud
 from numpy.polynomial import Legendre
 
 import parlep
-from parlep.kernels import lanes
-from parlep.kernels.cache import HEADER, Compiler
-from parlep.kernels.stages import mode_solve
-from parlep.parallel import Team
+from parlep.base.team import Team
+from parlep.codegen import lanes
+from parlep.codegen.cache import HEADER, Compiler
+from parlep.integrators.crk.kernels import mode_solve
 
 
 def noise(*shape):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import parlep
-from parlep.space.workers import Workers
-from parlep.start import set_initial
+from parlep.base.workers import Workers
+from parlep.models.start import set_initial
 
 CLOUD, WIDE = "exp(-(x^2 + y^2)/2)", "exp(-x^2/16 - y^2/2)"
 TRAP = "(x^2 + y^2)/2"

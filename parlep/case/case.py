@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 import parlep
+from parlep.base.checks import choice
 from parlep.case.keys import is_file, require
 from parlep.case.physics import changes, formulas
 from parlep.case.text import Table, entries
-from parlep.checks import choice
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 

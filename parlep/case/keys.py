@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
+from parlep.base.checks import suggestion
 from parlep.case.mending import MAX_DEPTH
 from parlep.case.text import Table, read_value
-from parlep.checks import suggestion
 from parlep.errors import InputError
 
 NAMED = "*"

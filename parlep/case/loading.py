@@ -10,10 +10,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from parlep import examples
+from parlep.base.checks import choice, count, positive
 from parlep.case.case import Case, naming
 from parlep.case.keys import EQUATION_KEYS, KEYS, is_file, override, require, spelled
 from parlep.case.text import MAX_BYTES, Table, decode, entries, read_table
-from parlep.checks import choice, count, positive
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 from parlep.expressions.tokens import NAME

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
+from parlep.base.checks import positive
 from parlep.case.keys import is_file
 from parlep.case.text import Table
-from parlep.checks import positive
 from parlep.equations.base import COORDINATES, Equation
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.expressions import number, parse
 from parlep.expressions.limits import Refusal, bounded_work
-from parlep.probes import Probes
+from parlep.models.probes import Probes
 from parlep.space.fill import by_field
 
 if TYPE_CHECKING:

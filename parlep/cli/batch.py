@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from parlep.checks import choice, count
+from parlep.base.checks import choice, count
 from parlep.cli import options
 from parlep.errors import log
 from parlep.slurm.launchers import LAUNCHERS, launcher_environment, launcher_words

@@ -23,10 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from parlep.base.checks import count
     from parlep.case import load
-    from parlep.checks import count
+    from parlep.integrators.memory import memory_needs
     from parlep.running.schedule import steps_to
-    from parlep.stepping.memory import memory_needs
 
     ranks = count(args.ranks, "--ranks", 1, 10**9)
     case = load(args.case, args.overrides)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from parlep.parallel import launched
+    from parlep.base.team import launched
 
     rank, size = launched()
     launcher = _launcher() if size == 1 else None  # first, since a process that has started MPI must start no other
@@ -67,7 +67,7 @@ def _launcher() -> tuple[str, str] | None:
 
 
 def _mpi(launcher: tuple[str, str] | None) -> str:
-    from parlep.parallel import Team
+    from parlep.base.team import Team
 
     team = Team()
     if team.comm is None:
@@ -91,7 +91,7 @@ def _petsc() -> str:
         return "none, so the built-in loop solves the stages, without Newton-Krylov"
     import numpy as np
 
-    from parlep.stepping.snes import MPI, PETSc, check_build
+    from parlep.integrators.crk.snes import MPI, PETSc, check_build
 
     scalar, index = np.dtype(PETSc.ScalarType).type, np.dtype(PETSc.IntType).type
     check_build(scalar, PETSc.COMM_WORLD.size, MPI.COMM_WORLD.size, 0, index)
@@ -109,7 +109,7 @@ def _fft() -> str:
     """Differentiates a sine along the axis that the ranks share, which takes transforms and transposes."""
     import numpy as np
 
-    from parlep.parallel import Team
+    from parlep.base.team import Team
     from parlep.space.grid import Grid
 
     side = (0, 2 * np.pi, max(8, Team().size))
@@ -125,7 +125,7 @@ def _fft() -> str:
 def _kernels() -> str:
     import numba
 
-    from parlep.kernels.cache import folder
+    from parlep.codegen.cache import folder
 
     return f"Numba {numba.__version__}, cached in {folder()}"
 

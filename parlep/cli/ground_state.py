@@ -15,8 +15,8 @@ from parlep.errors import InputError, SolveError, log
 
 if TYPE_CHECKING:
     from parlep.case import Case
-    from parlep.ground import GroundState
     from parlep.running.stops import Stops
+    from parlep.stationary import GroundState
 
 RESULT, UNFINISHED = "ground_state.h5", "ground_state_unfinished.h5"
 
@@ -33,12 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from parlep.base.checks import count, duration
+    from parlep.base.team import Team
     from parlep.case import load
-    from parlep.checks import count, duration
     from parlep.cli.job import STOPPED
-    from parlep.ground import UnfinishedError
-    from parlep.parallel import Team
     from parlep.running.stops import REASONS, Stops
+    from parlep.stationary import UnfinishedError
     from parlep.storage import RunFolder
 
     count(args.threads, "--threads", 1, 1024)
@@ -101,7 +101,7 @@ def _check_place(path: Path) -> None:
 
 def _search(case: Case, guess: Path | None, threads: int, stops: Stops) -> GroundState:
     from parlep.case.case import naming
-    from parlep.ground import ground_state
+    from parlep.stationary import ground_state
     from parlep.storage import FileArray
 
     last = 0.0

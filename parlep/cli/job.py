@@ -9,8 +9,8 @@ import shlex
 import time
 from typing import Any
 
+from parlep.base.checks import choice, count, duration
 from parlep.case import Case, loads
-from parlep.checks import choice, count, duration
 from parlep.errors import InputError, log
 from parlep.running import run
 from parlep.running.progress import STYLES

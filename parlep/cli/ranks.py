@@ -9,8 +9,8 @@ import time
 import traceback
 from typing import Any
 
+from parlep.base.team import Team, launched
 from parlep.errors import ParlepError, log
-from parlep.parallel import Team, launched
 
 # Seconds for which a failing rank waits to see whether all the others fail too.
 _PATIENCE = 3.0

@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from parlep.base.team import Team
     from parlep.case import load
     from parlep.cli.job import carry_out, check_options
-    from parlep.parallel import Team
     from parlep.storage import RunFolder
 
     check_options(args)

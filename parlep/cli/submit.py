@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parlep.checks import count, duration
+from parlep.base.checks import count, duration
 from parlep.cli import batch, check, options
 from parlep.errors import InputError, log
 from parlep.slurm.queue import sbatch

@@ -19,11 +19,11 @@ from parlep.expressions import check_name, is_real, parse
 from parlep.space.base import Mesh
 
 if TYPE_CHECKING:
-    from parlep.equations.coefficients import Coefficients
-    from parlep.kernels.cache import Compiler
-    from parlep.kernels.stages import Force
-    from parlep.space.transform import Visit
-    from parlep.space.workers import Workers
+    from parlep.base.workers import Workers
+    from parlep.codegen.cache import Compiler
+    from parlep.integrators.crk.kernels import Force
+    from parlep.models.coefficients import Coefficients
+    from parlep.transforms.transform import Visit
 
 MOST_FIELDS = 16
 COORDINATES = ("x", "y", "z")

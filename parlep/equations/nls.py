@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
+from parlep.equations import walls
 from parlep.equations.base import COORDINATES, Equation, Model, check_coordinates, field_names, real_formula
-from parlep.equations.cells import walls
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters, symbol
 from parlep.space.base import Mesh
@@ -18,7 +18,7 @@ from parlep.space.fill import by_field, is_data
 from parlep.space.grid import Grid
 
 if TYPE_CHECKING:
-    from parlep.space.workers import Workers
+    from parlep.base.workers import Workers
 
 
 class NLS(Equation):
@@ -143,10 +143,10 @@ class NLS(Equation):
 
     def discretize(self, grid: Mesh, stages: int, workers: Workers, fft: str) -> Model:
         if isinstance(grid, Cells):
-            from parlep.equations.cells.models import CellNLS
+            from parlep.models.cells.models import CellNLS
 
             return CellNLS(self, grid, stages)
-        from parlep.equations.nls_fourier import FourierNLS
+        from parlep.models.spectral.model import FourierNLS
 
         assert isinstance(grid, Grid)
         return FourierNLS(self, grid, stages, workers, fft)

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from parlep.checks import suggestion
+from parlep.base.checks import suggestion
 from parlep.errors import InputError
 
 

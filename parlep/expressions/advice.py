@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Collection, Sequence
 
-from parlep.checks import suggestion
+from parlep.base.checks import suggestion
 from parlep.expressions.functions import FUNCTIONS
 
 DECIMAL_COMMA = "write decimals with a point, as in 0.5, and no separator between thousands"

@@ -9,7 +9,7 @@ from functools import cached_property
 from numbers import Real
 from pathlib import Path
 
-from parlep.checks import suggestion
+from parlep.base.checks import suggestion
 from parlep.errors import InputError, log
 from parlep.storage import Checkpoint, Layout
 from parlep.storage.checkpoints import DamagedError

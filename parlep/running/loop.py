@@ -11,9 +11,9 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from parlep.checks import choice, duration
+from parlep.base.checks import choice, duration
 from parlep.errors import InputError, OutputError, ParlepError, SolveError
-from parlep.probes import column
+from parlep.models.probes import column
 from parlep.running.history import History
 from parlep.running.progress import STYLES, Show, showing
 from parlep.running.recorder import Recorder

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from parlep.checks import duration, positive
+from parlep.base.checks import duration, positive
 
 # Two times are equal if they differ by less than this part of a step.
 SLACK = 1e-6

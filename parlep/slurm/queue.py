@@ -9,7 +9,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from parlep.checks import duration
+from parlep.base.checks import duration
 from parlep.errors import InputError, ParlepError, log
 
 # Seconds to wait before each try; a busy controller drops requests.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from parlep.base.team import Team
 from parlep.errors import InputError
 from parlep.expressions import INDEX, number
-from parlep.parallel import Team
 
 
 class Mesh(ABC):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from parlep import checks
+from parlep.base import checks
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from parlep.checks import suggestion
+from parlep.base.checks import suggestion
 from parlep.errors import InputError
 from parlep.expressions import INDEX, evaluator
 from parlep.space.base import Mesh

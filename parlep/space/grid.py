@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parlep import checks
+from parlep.base import checks
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
 
 if TYPE_CHECKING:
-    from parlep.space.pencils import Pencils
-    from parlep.space.transform import Transform
+    from parlep.transforms.pencils import Pencils
+    from parlep.transforms.transform import Transform
 
 MOST_POINTS_PER_AXIS = 2**24
 MOST_POINTS = 2**42
@@ -94,7 +94,7 @@ class Grid(Mesh):
         """The division among ranks; None in one process."""
         if self.team.size == 1:
             return None
-        from parlep.space.pencils import Pencils
+        from parlep.transforms.pencils import Pencils
 
         return Pencils(self.team.comm, self.shape, self._cuts or self.rank_grid(self.team.size))
 
@@ -104,7 +104,7 @@ class Grid(Mesh):
 
     @cached_property
     def _transform(self) -> Transform:
-        from parlep.space.plan import plan
+        from parlep.transforms.plan import plan
 
         return plan(self, real=False, depth=1)
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
+from parlep.base.team import Team
 from parlep.errors import InputError
-from parlep.parallel import Team
 from parlep.storage.blocks import read_into, weighted_sum, whole
 from parlep.storage.disk import cause
 from parlep.storage.snapshots import check_version, common_attributes, placement, write_snapshot

@@ -14,8 +14,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from parlep.base.team import Team
 from parlep.errors import InputError, log
-from parlep.parallel import Team
 from parlep.storage.checkpoints import Checkpoint, DamagedError
 from parlep.storage.disk import PARTIAL, cause, partial, write_text, writing
 

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
+from parlep.base.team import Team
 from parlep.errors import InputError, OutputError
-from parlep.parallel import Team
 from parlep.storage.blocks import Region, pieces, whole
 from parlep.storage.disk import DeferringFile, partial, publish, sync, writing
 

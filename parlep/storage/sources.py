@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from parlep.checks import suggestion
+from parlep.base.checks import suggestion
 from parlep.errors import InputError
 from parlep.storage.blocks import extent, pieces, read_into
 from parlep.storage.checkpoints import READ_ERRORS, Checkpoint, datasets

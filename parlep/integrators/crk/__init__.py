@@ -1,0 +1,1 @@
+"""Continuous Runge-Kutta steps: the stage equations and their solvers."""

@@ -1,0 +1,78 @@
+"""Sparse LU factors of the cells' matrices, whose size and cost grow linearly with the cells."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from parlep.base.matrices import inverse_root
+from parlep.errors import InputError
+
+SINGULAR = (
+    "grid.x: the equations of these cells have no unique solution; try other walls, another time.step, odd numbers "
+    "of cells and nodes, or a Fourier grid"
+)
+
+
+def scales(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
+    """Powers of two for the rows and for the columns that bring the largest entry of each near 1.
+
+    Many scalings do that. The one that is found does not depend on the user's units, since it starts from the one that
+    brings the geometric mean of each line to 1.
+    """
+    sizes = abs(sparse.coo_array(matrix))
+    sizes.eliminate_zeros()
+    logs, pattern = sparse.csr_array((np.log2(sizes.data), sizes.coords), sizes.shape), (sizes != 0).astype(float)
+    totals, counts = ([each.sum(axis=axis) for axis in (1, 0)] for each in (logs, pattern))
+    columns = np.zeros(sizes.shape[1])
+    for _ in range(200):
+        rows = -(totals[0] + pattern @ columns) / counts[0].clip(1)
+        columns = -(totals[1] + rows @ pattern) / counts[1].clip(1)
+    factors = [np.exp2(each.round()) for each in (rows, columns)]
+    for _ in range(8):
+        entries = sizes.data * factors[0][sizes.row] * factors[1][sizes.col]
+        for factor, lines in zip(factors, sizes.coords, strict=True):
+            largest = np.zeros(len(factor))
+            np.maximum.at(largest, lines, entries)
+            factor *= inverse_root(largest)
+    return factors[0], factors[1]
+
+
+class BandLU:
+    """Eliminates along a band, into which a ring is folded.
+
+    An order that only keeps the fill small may go once around the ring. The entries that close it then grow
+    exponentially with the cells, in spite of partial pivoting.
+    """
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        columns = sparse.csc_array(matrix)
+        pattern = columns != 0
+        self._order = reverse_cuthill_mckee(pattern.T @ pattern, symmetric_mode=True)
+        self._lu = splu(columns[:, self._order], permc_spec="NATURAL", diag_pivot_thresh=1.0)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        ordered = self._lu.solve(right)
+        result = np.empty_like(ordered)
+        result[self._order] = ordered
+        return result
+
+
+class Factors:
+    """The factors of a balanced matrix, without the rows and columns that are `pinned`."""
+
+    def __init__(self, matrix: sparse.sparray, pinned: np.ndarray) -> None:
+        kept = np.ones(matrix.shape[0])
+        kept[pinned] = 0
+        self._rows, self._columns = (kept * each for each in scales(matrix))
+        diagonal = sparse.diags_array
+        try:
+            self._lu = BandLU(diagonal(self._rows) @ matrix @ diagonal(self._columns) + diagonal(1 - kept))
+            growth = abs(self._lu.solve(np.random.default_rng(0).normal(size=len(kept)))).max()
+        except RuntimeError:
+            growth = np.inf
+        if not growth < 1e14:
+            raise InputError(SINGULAR)
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        return self._columns * self._lu.solve(self._rows * right)

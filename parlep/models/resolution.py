@@ -1,0 +1,84 @@
+"""Signs that a Fourier grid is too coarse or too small for the solution on it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from parlep.space.grid import Grid
+from parlep.transforms.transform import Transform
+
+TAIL_LIMIT = 1e-6  # of a field's spectral power, in the top eighth of an axis's wavenumbers
+EDGE_LIMIT = 1e-5  # of the peak, in the density's profile along an axis
+
+
+def power(transform: Transform, state: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each field's |spectrum|² on this rank, summed along each line and summed over the lines. Fills `spectrum`."""
+    transform.forward(state, spectrum)
+    count, lines, modes = spectrum.shape
+    by_line, by_mode, each = np.empty((count, lines)), np.zeros((count, modes)), max(1, 2**15 // modes)
+    for start in range(0, lines, each):
+        part = spectrum[:, start : start + each]
+        squares = part.real**2 + part.imag**2
+        by_line[:, start : start + each] = squares.sum(axis=2)
+        by_mode += squares.sum(axis=1)
+    return by_line, by_mode
+
+
+def tail(transform: Transform, state: np.ndarray, spectrum: np.ndarray) -> dict[str, str]:
+    """Each field is judged alone, so that a large one cannot hide a small one; but not one that is mere round-off."""
+    grid = transform.grid
+    by_line, by_mode = power(transform, state, spectrum)
+    sums = [by_line.sum(axis=1)]
+    for axis, (modes, n) in enumerate(zip(transform.modes, grid.shape, strict=True)):
+        high = np.minimum(modes, n - modes).ravel() >= 7 / 8 * (n // 2)
+        sums.append((by_mode if axis == transform.line_axis else by_line)[:, high].sum(axis=1))
+    whole, *tails = grid.team.sum(sums)
+    shares = (tails / (whole + 1e-20 * whole.sum() + np.finfo(float).tiny)).max(axis=1)
+    if not shares.max() > TAIL_LIMIT:
+        return {}
+    name = grid.axes[int(shares.argmax())]
+    return {
+        "tail": f"the grid does not resolve the solution: {shares.max():.0e} of its spectrum lies in the highest "
+        f"wavenumbers along {name}; raise grid.{name}.points, or smooth any jump, such as one across the box's edge"
+    }
+
+
+def edge(grid: Grid, state: np.ndarray, potentials: Callable[[slice], Sequence[Any]]) -> dict[str, str]:
+    """Judges each field's density and potential, both summed over all axes but one."""
+    profiles = [np.zeros((len(state), 2, n)) for n in grid.shape]
+    for slab in grid.slabs:
+        for f, potential in enumerate(potentials(slab)):
+            both = np.array(np.broadcast_arrays(potential, abs(state[f, slab]) ** 2))
+            for axis, profile in enumerate(profiles):
+                others = tuple(1 + other for other in range(len(profiles)) if other != axis)
+                profile[f, :, grid.local_slice[axis]][:, slice(None) if axis else slab] += both.sum(axis=others)
+    for name, by_field in zip(grid.axes, [grid.team.sum(profile) for profile in profiles], strict=True):
+        for potential, n in by_field:
+            share = max(n[0], n[-1]) / (n.max() or 1.0)
+            if share > EDGE_LIMIT and _is_trap(potential, share):
+                return {
+                    "edge": f"the cloud has reached the edge of the box along {name}, with {share:.0e} of its peak "
+                    f"density, and will wrap around; widen grid.{name}"
+                }
+    return {}
+
+
+def _is_trap(potential: np.ndarray, share: float) -> bool:
+    """Whether a potential along one axis is meant to keep the cloud off the ends, where it has this share of its peak.
+
+    A trap is high at both ends and low between them on the scale of the box, which a lattice of several periods is
+    not. And it is not smoothly periodic: its ends meet in a kink, or they lie on a plateau that is nearly empty.
+    """
+    depth, points = np.ptp(potential), len(potential)
+    if points < 12 or not depth > 1e-12 * abs(potential).max():
+        return False
+    v = (potential - potential.min()) / depth
+    fundamental = 2 * np.mean(v * np.cos(2 * np.pi * np.arange(points) / points))
+    if min(fundamental, v[0], v[-1]) < 0.05:
+        return False
+    across = np.roll(v, 6)[:12]
+    if np.ptp(across[4:8]) * points < 0.05:
+        return share < 0.1
+    rough = abs(np.diff(across, 4))  # the middle four span the seam
+    return bool(rough[2:6].max() > 3 * rough[[0, 1, 6, 7]].max())

@@ -1,0 +1,1 @@
+"""The Schrödinger family on a spectral grid."""

@@ -1,15 +1,8 @@
-"""How much memory each solver needs, and how much there is."""
+"""How much memory each solver needs."""
 
 import math
-import os
-import resource
-import socket
-from contextlib import suppress
-from pathlib import Path
 
-import psutil
-
-from parlep.base.team import Team
+from parlep.base.memory import available_bytes
 from parlep.equations.base import Equation
 from parlep.errors import InputError
 from parlep.integrators.method import CRK
@@ -42,28 +35,3 @@ def affordable_kinds(grid: Mesh, equation: Equation, method: CRK, solver: Solver
             f"{room / 2**30:.3g} GiB is available; use more nodes, fewer points or a lower order"
         )
     return [kind for kind in wanted if needs[kind] <= room]
-
-
-def available_bytes(team: Team) -> float:
-    """Bytes that every rank can count on, what it holds already included."""
-    neighbours = team.allgather(socket.gethostname()).count(socket.gethostname())
-    held = psutil.Process().memory_info()
-    limits = [psutil.virtual_memory().available / neighbours + held.rss, _job_limit() / neighbours]
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(address_space - held.vms + held.rss)
-    return min(team.allgather(min(limits)))
-
-
-def _job_limit() -> float:
-    """What Slurm and this process's control groups allow on this node."""
-    limits = [math.inf]
-    with suppress(KeyError, ValueError):
-        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or math.inf)
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):
-                    limits.append(int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text()))
-    return min(limits)

@@ -100,13 +100,7 @@ class Mesh(ABC):
         """The whole field on rank 0, and None elsewhere. Collective."""
         if self.team.size == 1:
             return block.copy()
-        parts = self.team.comm.gather((self.local_slice, block))
-        if parts is None:
-            return None
-        whole = np.empty(self.shape, block.dtype)
-        for where, part in parts:
-            whole[where] = part
-        return whole
+        return self.team.gather(block, self.local_slice, self.shape)
 
     def place(self, index: tuple[int, ...]) -> str:
         """A point of this rank's block, for a message."""

@@ -92,7 +92,7 @@ def _lowest_point(land: Landscape, block: np.ndarray) -> tuple[int, ...]:
     """The index in the whole grid of a field's least value."""
     local = np.unravel_index(block.argmin(), block.shape)
     index = tuple(int(i + part.start) for i, part in zip(local, land.grid.local_slice, strict=True))
-    return min(land.grid.team.allgather((float(block[local]), index)))[1]
+    return land.grid.team.reduce((float(block[local]), index), min)[1]
 
 
 def _line(land: Landscape, block: np.ndarray, point: tuple[int, ...], axis: int) -> np.ndarray:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from parlep.base import checks
+from parlep.base.memory import available_bytes
 from parlep.base.workers import Workers, aligned
 from parlep.equations.base import Equation
 from parlep.equations.nls import NLS
 from parlep.errors import InputError, SolveError, log
-from parlep.integrators.memory import INTERPRETER_BYTES, available_bytes
+from parlep.integrators.memory import INTERPRETER_BYTES
 from parlep.integrators.solver import Solver
 from parlep.models.spectral.model import FourierNLS
 from parlep.models.start import set_initial

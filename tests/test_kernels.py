@@ -9,8 +9,8 @@ from numpy.polynomial import Legendre
 
 import parlep
 from parlep.base.team import Team
-from parlep.codegen import lanes
-from parlep.codegen.cache import HEADER, Compiler
+from parlep.codegen import numba_lanes as lanes
+from parlep.codegen.numba_cache import HEADER, Compiler
 from parlep.integrators.crk.kernels import mode_solve
 
 

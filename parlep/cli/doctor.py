@@ -125,7 +125,7 @@ def _fft() -> str:
 def _kernels() -> str:
     import numba
 
-    from parlep.codegen.cache import folder
+    from parlep.codegen.numba_cache import folder
 
     return f"Numba {numba.__version__}, cached in {folder()}"
 

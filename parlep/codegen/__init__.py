@@ -1,1 +1,1 @@
-"""From symbolic expressions to compiled, cached SIMD kernels."""
+"""From the source of a kernel to cached machine code that works on whole SIMD registers."""

@@ -1,267 +1,177 @@
-"""SIMD values for Numba: WIDTH neighbouring grid points, real or complex, that act as one number.
+"""SIMD values: a few neighbouring points, real or complex, single or double, that act as one number.
 
-Kernels are written in these, so they are vectorised by construction and not at the optimiser's pleasure. A complex
-value keeps its real and imaginary parts in separate registers.
+Arithmetic on them writes LLVM instructions, so kernels are vectorised by construction. A complex value keeps its real
+and imaginary parts in separate registers. As in NumPy, Python's numbers take the precision of the other operand, and
+single meets double in double.
 """
 
-import operator
-from collections.abc import Callable
+from __future__ import annotations
+
+import math
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from llvmlite import ir
 
-_CPU = binding.get_host_cpu_features()
-WIDTH = 8 if _CPU.get("avx") else 4  # two registers, short of AVX-512: the kernels' long chains then overlap
-# The point that each lane holds. AVX separates real from imaginary parts fastest if the middle two of four swap.
-_POINTS = [0, 2, 1, 3, 4, 6, 5, 7] if _CPU.get("avx") and not _CPU.get("avx512f") else list(range(WIDTH))
-
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
-_AHEAD = 1024  # bytes to prefetch: a kernel reads more rows at once than the hardware follows well
+SINGLE, DOUBLE = ir.FloatType(), ir.DoubleType()
+INT32, INT64, BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _FUSE = ("contract",)  # multiply-adds, and no other liberty with rounding
+_INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "rint")  # the functions that need no call
 
 
-class Lanes(types.Type):
-    """The Numba type of WIDTH numbers with one part (real) or two (complex)."""
-
-    def __init__(self, parts: int) -> None:
-        self.parts = parts
-        super().__init__(name=f"Lanes{parts}")
-
-
-@register_model(Lanes)
-class _Registers(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.ArrayType(_VECTOR, lanes.parts))
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Call a function of LLVM or of the C library."""
+    function = builder.module.globals.get(name)
+    if function is None:
+        function = ir.Function(builder.module, ir.FunctionType(result, [each.type for each in arguments]), name)
+    return builder.call(function, arguments)
 
 
-REAL, COMPLEX = Lanes(1), Lanes(2)
+def shuffle(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT32, len(picks)), picks))
 
 
-def _indices(values: Any) -> ir.Constant:
-    return ir.Constant(ir.VectorType(_INT, len(values)), list(values))
+def splat(builder: Any, scalar: Any, width: int) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, width), None)
+    return shuffle(builder, builder.insert_element(empty, scalar, INT32(0)), empty, [0] * width)
 
 
-def _splat(builder: Any, value: Any, width: int = WIDTH) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, width), None)
-    return builder.shuffle_vector(builder.insert_element(empty, value, _INT(0)), empty, _indices([0] * width))
+def suffix(vector: Any) -> str:
+    """How LLVM's own functions name a vector type."""
+    return f"v{vector.count}f{64 if vector.element == DOUBLE else 32}"
 
 
-def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
-    if isinstance(kind, Lanes):
-        return [builder.extract_value(value, part) for part in range(kind.parts)]
-    return [_splat(builder, context.cast(builder, value, kind, types.float64))]
+class Lanes:
+    """`parts` holds one LLVM vector if the value is real, and two if it is complex."""
+
+    def __init__(self, builder: Any, parts: list[Any]) -> None:
+        self.builder, self.parts, self.vector = builder, parts, parts[0].type
+
+    def _with(self, *parts: Any) -> Lanes:
+        return Lanes(self.builder, list(parts))
+
+    def constant(self, number: float) -> Lanes:
+        return self._with(ir.Constant(self.vector, [float(number)] * self.vector.count))
+
+    def to(self, precision: Any) -> Lanes:
+        if precision == self.vector.element:
+            return self
+        convert = self.builder.fpext if precision == DOUBLE else self.builder.fptrunc
+        return self._with(*(convert(part, ir.VectorType(precision, self.vector.count)) for part in self.parts))
+
+    @property
+    def real(self) -> Lanes:
+        return self._with(self.parts[0])
+
+    @property
+    def imag(self) -> Lanes:
+        return self._with(self.parts[1]) if len(self.parts) == 2 else self.constant(0)
+
+    def __neg__(self) -> Lanes:
+        return self._with(*map(self.builder.fneg, self.parts))
+
+    def __add__(self, other: Any) -> Lanes:
+        a, b = (each.parts for each in alike(self, other))
+        sums = [self.builder.fadd(x, y, flags=_FUSE) for x, y in zip(a, b, strict=False)]
+        return self._with(*sums, *a[len(b) :], *b[len(a) :])
+
+    def __sub__(self, other: Any) -> Lanes:
+        return self + -other
+
+    def __mul__(self, other: Any) -> Lanes:
+        a, b = alike(self, other)
+        if len(a.parts) == len(b.parts) == 2:
+            return join(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+        return self._with(*(self.builder.fmul(x, y, flags=_FUSE) for x in a.parts for y in b.parts))
+
+    def __truediv__(self, other: Any) -> Lanes:
+        a, b = alike(self, other)
+        if len(b.parts) == 2:
+            return a * (conj(b) * (1.0 / dot(b, b)))
+        return self._with(*(self.builder.fdiv(x, b.parts[0]) for x in a.parts))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: float) -> Lanes:
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> Lanes:
+        return self.constant(other) / self
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+def alike(*values: Any) -> list[Lanes]:
+    """The values in one precision. At least one of them must be `Lanes`."""
+    lanes = [each for each in values if isinstance(each, Lanes)]
+    model = next((each for each in lanes if each.vector.element == DOUBLE), lanes[0])
+    return [each.to(model.vector.element) if isinstance(each, Lanes) else model.constant(each) for each in values]
 
 
-def _lower(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
-    """Numba's code generator for `emit`, which maps the parts of each argument to the parts of the result."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [_unpack(context, builder, *pair) for pair in zip(signature.args, values, strict=True)]
-        return cgutils.pack_array(builder, emit(builder, *parts))
-
-    return generate
+def compare(relation: str, a: Any, b: Any) -> Lanes:
+    """One where the relation holds, and zero elsewhere."""
+    a, b = alike(a, b)
+    holds = a.builder.fcmp_ordered(relation, a.parts[0], b.parts[0])
+    return Lanes(a.builder, [a.builder.select(holds, a.constant(1).parts[0], a.constant(0).parts[0])])
 
 
-def _operator(symbol: Any, emit: Callable[..., list[Any]]) -> None:
-    @type_callable(symbol)
-    def typing(context: Any) -> Any:
-        def result(a: Any, b: Any) -> Lanes | None:
-            lanes = [kind for kind in (a, b) if isinstance(kind, Lanes)]
-            return max(lanes, key=lambda kind: kind.parts, default=None)
-
-        return result
-
-    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
-        lower_builtin(symbol, *pair)(_lower(emit))
+def where(condition: Any, a: Any, b: Any) -> Lanes:
+    """Real a where the condition is not zero, else b."""
+    condition, a, b = alike(condition, a, b)
+    holds = a.builder.fcmp_ordered("!=", condition.parts[0], a.constant(0).parts[0])
+    return Lanes(a.builder, [a.builder.select(holds, a.parts[0], b.parts[0])])
 
 
-def _add(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    return [builder.fadd(x, y, flags=_FUSE) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
-
-
-def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    return _add(builder, a, [builder.fneg(y) for y in b])
-
-
-def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    terms = [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
-    return terms if len(terms) < 4 else _add(builder, terms[:2], [builder.fneg(terms[3]), terms[2]])
-
-
-def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    (real,) = b
-    return [builder.fdiv(x, real) for x in a]
-
-
-def _compare(relation: str) -> Callable[..., list[Any]]:
-    return lambda builder, a, b: [builder.uitofp(builder.fcmp_ordered(relation, a[0], b[0]), _VECTOR)]
-
-
-for _symbols, _emit in (
-    ((operator.add, operator.iadd), _add),
-    ((operator.sub,), _subtract),
-    ((operator.mul,), _multiply),
-    ((operator.truediv,), _divide),
-    ((operator.lt,), _compare("<")),
-    ((operator.le,), _compare("<=")),
-    ((operator.eq,), _compare("==")),
-):
-    for _symbol in _symbols:
-        _operator(_symbol, _emit)
-
-
-def _dot(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    terms = [[builder.fmul(x, y, flags=_FUSE)] for x, y in zip(a, b, strict=True)]
-    return _add(builder, *terms) if len(terms) > 1 else terms[0]
-
-
-@intrinsic
-def spread(typing: Any, a: Any) -> Any:
-    """A number in every lane."""
-    return (a if isinstance(a, Lanes) else REAL)(a), _lower(lambda builder, a: a)
-
-
-@intrinsic
-def join(typing: Any, real: Any, imaginary: Any) -> Any:
+def join(real: Any, imaginary: Any) -> Lanes:
     """real + i imaginary."""
-    return COMPLEX(real, imaginary), _lower(lambda builder, a, b: a + b)
+    a, b = alike(real, imaginary)
+    return Lanes(a.builder, [a.parts[0], b.parts[0]])
 
 
-@intrinsic
-def times_i(typing: Any, a: Any) -> Any:
-    return COMPLEX(a), _lower(lambda builder, a: [builder.fneg(a[1]), a[0]])
+def conj(a: Lanes) -> Lanes:
+    return join(a.real, -a.imag)
 
 
-@intrinsic
-def dot(typing: Any, a: Any, b: Any) -> Any:
+def times_i(a: Lanes) -> Lanes:
+    return join(-a.imag, a.real)
+
+
+def dot(a: Lanes, b: Lanes) -> Lanes:
     """Re(conj(a) b)."""
-    return REAL(a, b), _lower(_dot)
+    product = a.real * b.real
+    return product + a.imag * b.imag if len(a.parts) == len(b.parts) == 2 else product
 
 
-@intrinsic
-def reciprocal(typing: Any, a: Any) -> Any:
+def reciprocal(a: Lanes) -> Lanes:
     """1/a for complex a, in one division."""
-
-    def emit(builder: Any, a: list[Any]) -> list[Any]:
-        scale = builder.fdiv(ir.Constant(_VECTOR, 1.0), _dot(builder, a, a)[0])
-        return _multiply(builder, [a[0], builder.fneg(a[1])], [scale])
-
-    return COMPLEX(a), _lower(emit)
+    return conj(a) * (1.0 / dot(a, a))
 
 
-@intrinsic
-def where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
-    """a where the condition is not zero, else b. Comparisons give one or zero."""
-
-    def emit(builder: Any, condition: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
-        return [builder.select(builder.fcmp_ordered("!=", condition[0], ir.Constant(_VECTOR, 0.0)), a[0], b[0])]
-
-    return REAL(condition, a, b), _lower(emit)
-
-
-@intrinsic(prefer_literal=True)
-def apply(typing: Any, name: Any, arguments: Any) -> Any:
-    """The C library's function `name` of a tuple of real values: one instruction if there is one, else lane by lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True)
-        vectors = [_unpack(context, builder, *pair)[0] for pair in given]
-        function, result = name.literal_value, ir.Constant(_VECTOR, None)
-        if function in ("sqrt", "fabs", "floor", "ceil"):
-            result = _call(builder, f"llvm.{function}.v{WIDTH}f64", _VECTOR, *vectors)
-        else:
-            for lane in map(_INT, range(WIDTH)):
-                scalars = [builder.extract_element(vector, lane) for vector in vectors]
-                result = builder.insert_element(result, _call(builder, function, _DOUBLE, *scalars), lane)
-        return cgutils.pack_array(builder, [result])
-
-    return REAL(name, arguments), generate
+def apply(name: str, arguments: tuple[Any, ...]) -> Lanes:
+    """The C library's function of real values: one instruction if there is one, else lane by lane in double."""
+    values = alike(*arguments)
+    builder, vector = values[0].builder, values[0].vector
+    if name in _INSTRUCTIONS:
+        return Lanes(builder, [call(builder, f"llvm.{name}.{suffix(vector)}", vector, values[0].parts[0])])
+    vectors = [each.to(DOUBLE).parts[0] for each in values]
+    result = ir.Constant(vectors[0].type, None)
+    for lane in map(INT32, range(vector.count)):
+        scalars = [builder.extract_element(each, lane) for each in vectors]
+        result = builder.insert_element(result, call(builder, name, DOUBLE, *scalars), lane)
+    return Lanes(builder, [result]).to(vector.element)
 
 
-def _mask(builder: Any, left: Any, points: list[int]) -> Any:
-    """True for those of the points that are among the first `left`."""
-    numbers = ir.Constant(ir.VectorType(left.type, len(points)), points)
-    return builder.icmp_signed("<", numbers, _splat(builder, left, len(points)))
+def cis(angle: Lanes) -> Lanes:
+    """exp(i angle), by Taylor's series once whole half turns are taken out. Its modulus is 1 to round-off."""
+    half_turns = apply("rint", (angle * (1 / math.pi),))
+    rest = angle - half_turns * math.pi
+    sign = 1.0 - 2.0 * apply("fabs", (half_turns - 2.0 * apply("rint", (0.5 * half_turns,)),))
+    square = rest * rest
+    terms = 11 if angle.vector.element == DOUBLE else 7  # enough at ±π/2
+    cosine: Any = 0.0
+    sine: Any = 0.0
+    for n in reversed(range(terms)):
+        cosine = (square * cosine if n + 1 < terms else 0.0) + (-1) ** n / math.factorial(2 * n)
+        sine = (square * sine if n + 1 < terms else 0.0) + (-1) ** n / math.factorial(2 * n + 1)
+    return join(sign * cosine, sign * rest * sine)
 
 
-def _memory_mask(builder: Any, left: Any, parts: int) -> Any:
-    return _mask(builder, left, [i // parts for i in range(WIDTH * parts)])
-
-
-@intrinsic
-def live(typing: Any, a: Any, left: Any) -> Any:
-    """A real value with the lanes past the first `left` set to zero."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kept = builder.select(_mask(builder, values[1], _POINTS), builder.extract_value(values[0], 0), _VECTOR(None))
-        return cgutils.pack_array(builder, [kept])
-
-    return REAL(a, types.intp), generate
-
-
-@intrinsic
-def total(typing: Any, a: Any) -> Any:
-    """The sum over the lanes of a real value."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.extract_value(values[0], 0)
-        return _call(builder, f"llvm.vector.reduce.fadd.v{WIDTH}f64", _DOUBLE, _DOUBLE(0), vector)
-
-    return types.float64(a), generate
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, at: Any) -> tuple[Any, int]:
-    parts = 2 if isinstance(kind.dtype, types.Complex) else 1
-    fields = context.make_array(kind)(context, builder, array)
-    offset = builder.mul(row, builder.extract_value(fields.strides, 0))
-    offset = builder.add(offset, builder.mul(at, at.type(8 * parts)))
-    address = builder.gep(builder.bitcast(fields.data, ir.IntType(8).as_pointer()), [offset])
-    return builder.bitcast(address, ir.VectorType(_DOUBLE, WIDTH * parts).as_pointer()), parts
-
-
-@intrinsic
-def load(typing: Any, array: Any, row: Any, at: Any, left: Any) -> Any:
-    """array[row, at:at + WIDTH] of an array with contiguous rows; no more than `left` points are touched."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, parts = _address(context, builder, array, *values[:3])
-        whole = ir.VectorType(_DOUBLE, WIDTH * parts)
-        for line in range(0, 8 * whole.count, 64):
-            ahead = builder.gep(builder.bitcast(address, ir.IntType(8).as_pointer()), [_INT(_AHEAD + line)])
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, _INT(0), _INT(3), _INT(1))
-        name, mask = f"llvm.masked.load.v{whole.count}f64.p0", _memory_mask(builder, values[3], parts)
-        data = _call(builder, name, whole, address, _INT(8), mask, whole(None))
-        split = [_indices([point * parts + part for point in _POINTS]) for part in range(parts)]
-        return cgutils.pack_array(builder, [builder.shuffle_vector(data, data, order) for order in split])
-
-    kind = COMPLEX if isinstance(array.dtype, types.Complex) else REAL
-    return kind(array, types.intp, types.intp, types.intp), generate
-
-
-@intrinsic
-def store(typing: Any, array: Any, row: Any, at: Any, left: Any, value: Any) -> Any:
-    """The reverse of `load`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, parts = _address(context, builder, array, *values[:3])
-        vectors = _unpack(context, builder, value, values[4])
-        order = _indices([_POINTS.index(point) + part * WIDTH for point in range(WIDTH) for part in range(parts)])
-        data = builder.shuffle_vector(vectors[0], vectors[parts - 1], order)
-        name = f"llvm.masked.store.v{WIDTH * parts}f64.p0"
-        # Before AVX-512, a masked store costs as much as a dozen plain ones.
-        with builder.if_else(builder.icmp_signed(">=", values[3], values[3].type(WIDTH)), likely=True) as (whole, rest):
-            with whole:
-                builder.store(data, address, align=8)
-            with rest:
-                _call(builder, name, ir.VoidType(), data, address, _INT(8), _memory_mask(builder, values[3], parts))
-
-    return types.none(array, types.intp, types.intp, types.intp, value), generate
+FUNCTIONS = {each.__name__: each for each in (where, join, conj, times_i, dot, reciprocal, apply, cis)}
+"""What the source of a kernel may call."""

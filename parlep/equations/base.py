@@ -20,7 +20,7 @@ from parlep.space.base import Mesh
 
 if TYPE_CHECKING:
     from parlep.base.workers import Workers
-    from parlep.codegen.cache import Compiler
+    from parlep.codegen.numba_cache import Compiler
     from parlep.integrators.crk.kernels import Force
     from parlep.models.coefficients import Coefficients
     from parlep.transforms.transform import Visit

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from parlep.base.workers import aligned, padded
-from parlep.codegen.cache import Compiler
+from parlep.codegen.numba_cache import Compiler
 from parlep.equations.base import Model
 from parlep.integrators.crk.kernels import StageSource
 from parlep.integrators.method import CRK, Quadrature, basis, quadrature

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from parlep.codegen.cache import Compiler
+from parlep.codegen.numba_cache import Compiler
 from parlep.equations.base import Model, Step
 from parlep.errors import InputError, SolveError
 from parlep.integrators.crk.builtin import Builtin

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parlep.codegen.cache import Compiler
+from parlep.codegen.numba_cache import Compiler
 from parlep.equations import walls
 from parlep.equations.base import Equation, LinearPart, Measures, Model, Step
 from parlep.equations.multisymplectic import MultiSymplectic

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parlep.base.workers import Workers
-from parlep.codegen.cache import Compiler
+from parlep.codegen.numba_cache import Compiler
 from parlep.equations.base import LinearPart, Measures, Step
 from parlep.equations.nls import NLS
 from parlep.expressions import evaluator

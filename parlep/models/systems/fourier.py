@@ -7,8 +7,8 @@ import numpy as np
 
 from parlep.base.matrices import StageBasis
 from parlep.base.workers import Workers, aligned
-from parlep.codegen.cache import Compiler
-from parlep.codegen.lanes import WIDTH
+from parlep.codegen.numba_cache import Compiler
+from parlep.codegen.numba_lanes import WIDTH
 from parlep.equations.base import LinearPart, Measures, Step
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.models import resolution

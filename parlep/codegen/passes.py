@@ -1,0 +1,90 @@
+"""A pass: what happens to a block of a field in one space, as source that is compiled and bound to its arrays."""
+
+import ctypes
+import hashlib
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from textwrap import indent
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from parlep.codegen import jit
+from parlep.codegen.translate import Types, translate
+
+_POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_int64
+
+
+def nest(header: str, body: Iterable[str]) -> list[str]:
+    """The lines of a loop or a branch."""
+    return [header, *(indent(line, "    ") for line in body)]
+
+
+class Kernel:
+    """The lines that say what happens at one point, in the language of `translate.py`. They add to so many `sums`."""
+
+    def __init__(self, name: str, summary: str, body: Iterable[str], sums: int = 0) -> None:
+        self.name, self.summary, self.body, self.sums = name, summary, list(body), sums
+
+
+class Pass:
+    """A kernel with its arguments. They are shared, not copied: change them in place to change what it does.
+
+    `rows` are arrays of shape (rows, all points of this rank), and `tables` small arrays. The pass acts on blocks of
+    type `dtype`, whose lengths are multiples of `grain`.
+
+    Compiled code calls `address` with `arguments`, as `translate.SIGNATURE` says, and the kernel adds to the `sums`
+    doubles that it is given.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        dtype: DTypeLike,
+        rows: Mapping[str, np.ndarray],
+        tables: Mapping[str, np.ndarray],
+        grain: int = 1,
+    ) -> None:
+        if any(each.size and each.strides[1] != each.itemsize and each.shape[1] > 1 for each in rows.values()):
+            raise ValueError("the rows of a pass must be contiguous")
+        if not all(each.flags.c_contiguous for each in tables.values()):
+            raise ValueError("the tables of a pass must be contiguous")
+        header = f"def {kernel.name}({', '.join(['block', *rows, *tables])}):"
+        self.source = "\n".join(nest(header, [f'"""{kernel.summary}"""', *kernel.body]))
+        self.sums, self._arrays = kernel.sums, (dict(rows), dict(tables))
+        width = _width(np.dtype(dtype))
+        self.types = Types(
+            np.dtype(dtype),
+            width,
+            grain % width != 0,
+            tuple((name, each.dtype) for name, each in rows.items()),
+            tuple((name, each.dtype, each.shape) for name, each in tables.items()),
+        )
+        library = jit.load(f"{_translator()} {self.types} {self.source}", lambda: translate(self.source, self.types))
+        self._function = library.function("kernel", _POINTER, _POINTER, _INTEGER, _INTEGER, _INTEGER, _POINTER)
+        words = [word for each in rows.values() for word in (each.ctypes.data, each.strides[0])]
+        self._words = np.array([*words, *(each.ctypes.data for each in tables.values()), 0], np.int64)
+        self.address, self.arguments = library.address("kernel"), self._words.ctypes.data
+
+    def __call__(self, block: np.ndarray, where: slice) -> np.ndarray:
+        """Act on a block of shape (rows, n) that holds the points `where`, and return the sums."""
+        sums = np.zeros(self.sums)
+        count = where.stop - where.start
+        self._function(self.arguments, block.ctypes.data, block.strides[0], where.start, count, sums.ctypes.data)
+        return sums
+
+    def assembly(self) -> str:
+        return jit.assembly(translate(self.source, self.types))
+
+
+def _width(dtype: np.dtype) -> int:
+    """The points in a value: one register."""
+    return jit.vector_bytes() * 8 // np.finfo(dtype).bits
+
+
+@cache
+def _translator() -> str:
+    """Changes with the code that turns source into machine code."""
+    files = (Path(__file__).with_name(f"{name}.py") for name in ("jit", "lanes", "memory", "translate"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -52,7 +52,9 @@ class FusedTransform(Transform):
         self._planes = self._work.reshape(depth, rows, *self._later_shape)
 
         self._plane = self.points // rows
-        fitting = BLOCK_BYTES // (16 * depth * self._plane)
+        # The ranks of a cut exchange slab by slab, so all size their slabs from the largest plane among them.
+        largest = -(-grid.shape[1] // self._cuts[1]) * math.prod(grid.shape[2:])
+        fitting = BLOCK_BYTES // (16 * depth * largest)
         self._slabs = _ranges(rows, max(fitting // 8 * 8, 8 if len(grid.shape) == 2 else max(fitting, 1)))
         lines = max(BLOCK_BYTES // (16 * depth * grid.shape[0]) // 8 * 8, 8)
         self._chunks, mine = self._deal(columns, lines)

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from parlep.base.checks import choice, count
 from parlep.cli import options
-from parlep.errors import log
+from parlep.errors import ParlepError, log
 from parlep.slurm.launchers import LAUNCHERS, launcher_environment, launcher_words
 from parlep.slurm.queue import Job
 from parlep.slurm.requeuing import MAX_REQUEUES, objection
+from parlep.slurm.sequel import submit_sequel
 from parlep.slurm.watch import Outcome, Signals, watch
 
 if TYPE_CHECKING:
@@ -58,7 +59,8 @@ def main(args: argparse.Namespace) -> int:
     outcome = watch(command, launcher_environment(job), folder, signals)
     if outcome.summary.get("status") == "finished":
         return 0
-    _requeue(job, folder, outcome, signals, args.max_requeues)
+    if _goes_on(job, folder, outcome, signals, args.max_requeues):
+        _requeue(job, args, folder)
     return os.EX_TEMPFAIL if outcome.summary.get("status") == "stopped" else outcome.exit_status or 1
 
 
@@ -77,16 +79,43 @@ def _run_words(args: argparse.Namespace, folder: Layout, job: Job) -> list[str]:
     return [*words, args.case]
 
 
-def _requeue(job: Job, folder: Layout, outcome: Outcome, signals: Signals, max_requeues: int) -> None:
+def _goes_on(job: Job, folder: Layout, outcome: Outcome, signals: Signals, max_requeues: int) -> bool:
+    """Whether the run is to have another part. The log gets the reason."""
     # Slurm is asked as well, since its signal may be on its way, and a requeue would revive a cancelled job.
     ending = signals.ended or not job.is_running()
-    timed_out, stop_file = ending and job.timed_out(), folder.stop.is_file()
+    timed_out, preempted, stop_file = ending and job.timed_out(), job.is_preempted(), folder.stop.is_file()
     if stop_file and outcome.summary:  # it came too late for the run, and must not stop the next one
         with suppress(OSError):
             folder.stop.unlink()
     left = max_requeues - job.requeues
-    if why := objection(outcome, timed_out=timed_out, cancelled=ending, stop_file=stop_file, requeues_left=left):
+    facts = {"timed_out": timed_out, "preempted": preempted, "cancelled": ending, "stop_file": stop_file}
+    if why := objection(outcome, requeues_left=left, **facts):
         log.info(f"job {job.id} is not requeued: {why}")
-        return
-    log.info(f"requeuing job {job.id}" + ", which reached its time limit before the run could stop" * timed_out)
-    job.requeue()
+    elif preempted:
+        log.info(f"requeuing job {job.id}, which was preempted")
+    elif timed_out:
+        log.info(f"requeuing job {job.id}, which reached its time limit before the run could stop")
+    else:
+        log.info(f"requeuing job {job.id}")
+    return why is None
+
+
+def _requeue(job: Job, args: argparse.Namespace, folder: Layout) -> None:
+    refusal = "Slurm does not allow it for this job"
+    if job.may_requeue():
+        try:
+            job.requeue()
+        except ParlepError as error:
+            if not (job.is_running() or job.timed_out()):  # it was requeued or cancelled after all
+                raise
+            refusal = str(error)
+        else:
+            return
+    log.info(f"job {job.id} cannot be requeued ({refusal}), so it submits a new job to go on")
+    words = [f"--output={folder.path}", f"--launcher={args.launcher}", f"--max-requeues={args.max_requeues}"]
+    words += [
+        *(f"--set={override}" for override in args.overrides),
+        args.case,
+        *(["--", *args.rest] if args.rest else []),
+    ]
+    submit_sequel(job, [sys.executable, "-P", "-m", "parlep", "batch", *words])

@@ -42,10 +42,14 @@ def main(args: argparse.Namespace) -> int:
     batch.check_shared(args)
     request = _request(args)
     from parlep.case import load
+    from parlep.slurm.layout import layout_advice, require_fit
     from parlep.storage import Layout
 
     case = load(args.case, args.overrides)
-    case.grid().rank_grid(request.tasks, case.equation().dtype.kind == "f")
+    is_real = case.equation().dtype.kind == "f"
+    require_fit(case.grid(), request.tasks, is_real)
+    if advice := layout_advice(case.grid(), request.tasks, request.threads, is_real):
+        log.info(advice)
     folder = Layout(args.output or case.name)
     path = Path(os.path.abspath(folder.path))  # noqa: PTH100 - Path's own keeps "..", or follows links
     batch_options = [f"--launcher={args.launcher}", f"--max-requeues={args.max_requeues}"]

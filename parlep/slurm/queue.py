@@ -6,7 +6,7 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from parlep.base.checks import duration
@@ -14,12 +14,14 @@ from parlep.errors import InputError, ParlepError, log
 
 # Seconds to wait before each try; a busy controller drops requests.
 _PAUSES = (0, 1, 4)
+# In a job that another has submitted as its sequel, this variable counts the parts of the run before it.
+EARLIER_PARTS = "PARLEP_EARLIER_PARTS"
 
 
-def sbatch(script: str, options: Sequence[str]) -> None:
+def sbatch(script: str, options: Sequence[str], environment: Mapping[str, str] | None = None) -> None:
     """Submit a script. What sbatch has to say, the job's number above all, reaches the user as it is."""
     try:
-        done = subprocess.run(["sbatch", *options], input=os.fsencode(script), check=False)
+        done = subprocess.run(["sbatch", *options], input=os.fsencode(script), env=environment, check=False)
     except OSError as error:
         raise InputError(
             f"cannot start sbatch ({error.strerror}); submit on a cluster's login node, "
@@ -29,13 +31,13 @@ def sbatch(script: str, options: Sequence[str]) -> None:
         raise InputError("sbatch failed for the reason above; options for it go after --, as in -- --account=NAME")
 
 
-def mpi_plugin() -> str | None:
-    """The value for srun's --mpi, where neither the user nor the site has one and srun would start lone copies."""
+def mpi_plugins() -> set[str] | None:
+    """What srun's --mpi offers; None where the user or the site has chosen one, so that srun needs no telling."""
     if "SLURM_MPI_TYPE" in os.environ:
         return None
     if not re.search(r"^MpiDefault\s*=\s*(none|\(null\))", _ask("scontrol", "show", "config"), re.MULTILINE):
         return None
-    return "pmix" if "pmix" in _ask("srun", "--mpi=list") else "pmi2"
+    return set(re.findall(r"\w+", _ask("srun", "--mpi=list")))
 
 
 class Job:
@@ -47,7 +49,7 @@ class Job:
         # One task of an array bears the number of the whole array, which scontrol would requeue as a whole.
         array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
         self.id = f"{array}_{task}" if array and task else os.environ["SLURM_JOB_ID"]
-        self.requeues = int(os.environ.get("SLURM_RESTART_COUNT", 0))
+        self.requeues = int(os.environ.get("SLURM_RESTART_COUNT", 0)) + int(os.environ.get(EARLIER_PARTS, 0))
         self.tasks = os.environ.get("SLURM_NTASKS")
         self.threads = int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
 
@@ -68,11 +70,28 @@ class Job:
     def is_running(self) -> bool:
         return self._field("%T") == "RUNNING"
 
+    def is_preempted(self) -> bool:
+        """Whether the job is in the grace time that Slurm gives it before another takes its nodes."""
+        return self.named_field("PreemptTime")[:1].isdigit() and self.is_running()
+
+    def may_requeue(self) -> bool:
+        return self.named_field("Requeue") != "0"
+
+    def script(self) -> str:
+        return _ask("scontrol", "write", "batch_script", os.environ["SLURM_JOB_ID"], "-")
+
     def requeue(self) -> None:
         _ask("scontrol", "requeue", self.id)
 
+    def named_field(self, name: str) -> str:
+        """One of the fields of squeue's --Format, at its full width."""
+        return self._squeue(f"--Format={name}:4096")
+
     def _field(self, code: str) -> str:
-        answer = _ask("squeue", "--noheader", "--states=all", f"--jobs={self.id}", f"--format={code}")
+        return self._squeue(f"--format={code}")
+
+    def _squeue(self, option: str) -> str:
+        answer = _ask("squeue", "--noheader", "--states=all", f"--jobs={self.id}", option)
         return answer.strip().rpartition("\n")[2]
 
 

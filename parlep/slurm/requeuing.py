@@ -9,24 +9,27 @@ MAX_REQUEUES = 200
 _FOR_TIME = ("walltime", "SIGUSR1")
 
 
-def objection(outcome: Outcome, *, timed_out: bool, cancelled: bool, stop_file: bool, requeues_left: int) -> str | None:
+def objection(
+    outcome: Outcome, *, timed_out: bool, cancelled: bool, stop_file: bool, requeues_left: int, preempted: bool = False
+) -> str | None:
     """Why a run that has not finished must not be requeued; None if it is to be.
 
     At its time limit Slurm ends the ranks by force, so that they may leave no summary, or one that blames SIGTERM.
+    Preemption does the same, and at any moment, so a preempted job need not have made progress.
     """
     status, reason = outcome.summary.get("status"), outcome.summary.get("stop_reason")
     if status == "failed":
         return "the run failed"
     if stop_file or reason == "stop-file":
         return "its user stopped the run with the STOP file"
-    if not timed_out:
+    if not (timed_out or preempted):
         if cancelled:
             return "the job was cancelled, or Slurm has taken it back"
         if status is None:
             return f"the run failed with status {outcome.exit_status}"
         if reason not in _FOR_TIME:
             return f"its user stopped the run with {reason}"
-    if not outcome.advanced:
+    if not (outcome.advanced or preempted):
         return "the run made no progress in this job; ask for a longer --time or an earlier warning"
     if requeues_left <= 0:
         return "it has used up --max-requeues; submit it again to go on"

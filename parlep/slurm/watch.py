@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import signal
 import subprocess
 import time
@@ -12,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import psutil
+
 from parlep.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 _POLL_SECONDS = 0.1
 # From a run's first write until it is surely inside its first step.
 _SETTLING_SECONDS = 1.0
+# The programs that pass SIGUSR1 on to their ranks.
+_LAUNCHER = re.compile(r"srun|mpirun|mpiexec|orterun|prte")
 
 
 class Signals:
@@ -60,7 +65,7 @@ def watch(command: Sequence[str], environment: Mapping[str, str], folder: Layout
         if ready == math.inf and _version(folder.case) != case:
             ready = time.monotonic() + _SETTLING_SECONDS
         if (signals.warned or signals.ended) and not passed_on and time.monotonic() > ready:
-            launcher.send_signal(signal.SIGUSR1)
+            _warn(launcher.pid)
             passed_on = True
         time.sleep(_POLL_SECONDS)
     exit_status = launcher.returncode if launcher.returncode >= 0 else 128 - launcher.returncode
@@ -69,6 +74,21 @@ def watch(command: Sequence[str], environment: Mapping[str, str], folder: Layout
     summary = folder.last_status() if _version(folder.status) != status else {}
     advanced = summary["step"] > summary["first_step"] if summary else _checkpointed_step(folder) > step
     return Outcome(exit_status, summary, advanced)
+
+
+def _warn(pid: int) -> None:
+    """Signal the launcher itself. Intel's mpirun, like many a site's, is a script around it that SIGUSR1 would kill."""
+    with suppress(psutil.NoSuchProcess):
+        started = psutil.Process(pid)
+        # Parents come before their children.
+        next(filter(_is_launcher, [started, *started.children(recursive=True)]), started).send_signal(signal.SIGUSR1)
+
+
+def _is_launcher(process: psutil.Process) -> bool:
+    """A script has its own name, but its interpreter's executable."""
+    with suppress(psutil.Error):
+        return _LAUNCHER.match(Path(process.exe()).name) is not None
+    return False
 
 
 def _version(path: Path) -> tuple[int, int] | None:

@@ -96,13 +96,13 @@ def error_line(result):
     return lines[0]
 
 
-def wait_for(condition, process=None, seconds=120):
+def wait_for(condition, process=None, seconds=120, pause=0.02):
     """Wait until `condition()` holds, while `process` runs."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert process is None or process.poll() is None, process.communicate()
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(pause)
 
 
 def said_until(process, pattern):

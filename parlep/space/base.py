@@ -28,6 +28,11 @@ class Mesh(ABC):
     def team(self) -> Team:
         return Team(self._comm)
 
+    @cached_property
+    def boundaries(self) -> tuple[str, ...]:
+        """What ends each axis of a spectral grid: "periodic", "dirichlet" or "neumann". Cells keep their own walls."""
+        return ("periodic",) * len(self.axes)
+
     @property
     @abstractmethod
     def points(self) -> dict[str, np.ndarray]:

@@ -72,7 +72,7 @@ def test_wrong_contents_are_refused(tmp_path, name, values, message):
 
 
 def test_wrong_files_are_refused(tmp_path):
-    (tmp_path / "text.h5").write_text("1 2 3")
+    (tmp_path / "text.h5").write_text("no numbers")
     np.save(tmp_path / "objects.npy", VALUES.astype(object))
     for name in ("short.npy", "short.h5"):
         path = save(tmp_path / name, data=VALUES)
@@ -80,7 +80,7 @@ def test_wrong_files_are_refused(tmp_path):
     for name, message in {
         "absent.h5": "No such file",
         ".": "not a file",
-        "text.h5": "neither an HDF5 nor",
+        "text.h5": "not a format that parlep reads",
         "objects.npy": "cannot be read.*objects",
         "short.npy": "cannot be read",
         "short.h5": "cannot be read.*truncated",
@@ -100,9 +100,11 @@ def test_own_files_are_interpolated_spectrally(tmp_path, shape):
     assert read(tmp_path / "a.h5", on=grid(*shape)) == pytest.approx(waves(grid(*shape)), abs=1e-13)
 
 
-def test_another_box_is_refused(tmp_path):
+def test_a_field_that_fills_its_box_is_refused_on_a_larger_one(tmp_path):
     write_snapshot(tmp_path / "a.h5", grid(), {"psi": waves(grid())}, {})
-    with pytest.raises(InputError, match=r"box is .*2\.0\]\], but the grid's is .*3\.0"):
+    with pytest.raises(
+        InputError, match=r"8 points from -2 to 1.5, and the grid 8 points from -2 to 2.375.*at the edge"
+    ):
         read(tmp_path / "a.h5", on=grid(top=3))
 
 

@@ -18,8 +18,8 @@ from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import parlep
 from parlep.errors import InputError, OutputError
+from parlep.formats.blocks import pieces, weighted_sum, whole
 from parlep.storage import Checkpoint, Layout, write_checkpoint, write_snapshot
-from parlep.storage.blocks import pieces, weighted_sum, whole
 from parlep.storage.xdmf import update_index, write_mesh
 
 AXES = [(-1, 1, 7), (0, 3, 5), (5, 6, 4)]
@@ -107,8 +107,8 @@ def test_checksum_covers_the_attributes(checkpoint, name, value):
 
 def test_a_newer_format_is_named(checkpoint):
     with h5py.File(checkpoint, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
         Checkpoint.open(checkpoint)
 
 
@@ -191,7 +191,7 @@ def test_a_run_opens_in_xarray_pandas_and_vtk(tmp_path):
     for name in ("snapshots", "checkpoints"):
         with xarray.open_dataset(tmp_path / name / "000000008.h5", engine="h5netcdf") as last:
             assert abs(last.psi - np.exp(1j * (last.x + 2 * last.y - 1))).max() < 1e-12
-            assert (last.attrs["format_version"], last.attrs["time"]) == (1, 0.4)
+            assert (last.attrs["format_version"], last.attrs["time"]) == (2, 0.4)
     table = pandas.read_csv(tmp_path / "diagnostics.csv", index_col="step")
     assert table.index.tolist() == list(range(9))
     assert [table.energy[8], sim.energy()] == pytest.approx([10 * np.pi**2] * 2, rel=1e-13)

@@ -18,7 +18,7 @@ SIDE = 400  # pixels of a panel; each state is interpolated to twice as many poi
 def density(path: Path, name: str = "psi") -> tuple[np.ndarray, np.ndarray]:
     """The density as an image, and its extent."""
     with h5py.File(path) as file:
-        bounds = file.attrs["bounds"]
+        bounds = file.attrs["bounds"].reshape(-1, 2)
     grid = parlep.Grid(*[(low, high, 2 * SIDE) for low, high in bounds])
     return abs(parlep.FileArray(path).read(grid, name, name).T) ** 2, bounds.ravel()
 

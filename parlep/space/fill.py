@@ -1,6 +1,8 @@
 """Putting users' data on a grid: expressions, functions of the coordinates, arrays and files."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,21 @@ import sympy
 
 from parlep.base.checks import suggestion
 from parlep.errors import InputError
-from parlep.expressions import INDEX, evaluator
+from parlep.expressions import INDEX, evaluator, parse
+from parlep.formats.endings import ENDINGS
 from parlep.space.base import Mesh
 
 
 def is_data(given: Any) -> bool:
     """Whether this is an array, a function or a file, and so not a formula."""
-    return not isinstance(given, sympy.Basic) and (
-        isinstance(given, np.ndarray) or callable(given) or hasattr(given, "read")
-    )
+    if isinstance(given, sympy.Basic | np.generic):
+        return False
+    is_array = isinstance(given, list | tuple) or hasattr(given, "__array__")
+    return is_array or _is_path(given) or callable(given) or hasattr(given, "read")
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, PathLike) or (isinstance(given, str) and given.lower().endswith(ENDINGS))
 
 
 def by_field(given: Any, fields: Iterable[str], key: str) -> dict[str, Any]:
@@ -29,17 +37,29 @@ def by_field(given: Any, fields: Iterable[str], key: str) -> dict[str, Any]:
     return dict(given)
 
 
-def fill(out: np.ndarray, grid: Mesh, given: Any, name: str, key: str, time: float = 0.0) -> None:
-    """Set this rank's block of the field `name`, and refuse values that do not fit. Collective."""
-    if hasattr(given, "read"):
-        given = given.read(grid, name, key)
+def fill(
+    out: np.ndarray,
+    grid: Mesh,
+    given: Any,
+    name: str,
+    key: str,
+    time: float = 0.0,
+    parameters: Mapping[str, Any] | None = None,
+) -> None:
+    """Set this rank's block of the field `name`, and refuse values that do not fit. Collective.
+
+    Initial data come with the `parameters` that a file's `times` may use.
+    """
+    times = getattr(given, "times", None) if hasattr(given, "read") else None
+    if times is not None and parameters is None:
+        raise InputError(f"{key}.times: is for initial data only; multiply the array before saving it")
+    given = _read(given, grid, name, key)
     with grid.team.together():
         if isinstance(given, sympy.Basic):
-            evaluate, indexed = evaluator(given), any(str(each) == INDEX for each in given.free_symbols)
-            for slab in grid.slabs:
-                _put(out, slab, evaluate(grid.variables(slab, time, indexed)), grid, key)
+            for slab, values in _evaluated(given, grid, time):
+                _put(out, slab, values, grid, key)
             return
-        values = np.asarray(given(*grid.coordinates.values()) if callable(given) else given)
+        values = _array(_call(given, grid, key) if callable(given) else given, key)
         if values.shape == grid.shape:
             values = values[grid.local_slice]
         sizes = zip(values.shape[::-1], out.shape[::-1], strict=False)
@@ -51,6 +71,59 @@ def fill(out: np.ndarray, grid: Mesh, given: Any, name: str, key: str, time: flo
             raise InputError(f"{key}: holds {values.dtype}, but must hold numbers")
         for slab in grid.slabs:
             _put(out, slab, np.broadcast_to(values, out.shape)[slab], grid, key)
+        if times is not None:
+            factor = parse(times, f"{key}.times", (*grid.axes, "t"), parameters or {}, noise=True)
+            for slab, values in _evaluated(factor, grid, time):
+                _put(out, slab, out[slab] * values, grid, f"{key}.times")
+
+
+def _evaluated(formula: sympy.Basic, grid: Mesh, time: float) -> Iterator[tuple[slice, Any]]:
+    evaluate, indexed = evaluator(formula), any(str(each) == INDEX for each in formula.free_symbols)
+    for slab in grid.slabs:
+        yield slab, evaluate(grid.variables(slab, time, indexed))
+
+
+def _read(given: Any, grid: Mesh, name: str, key: str) -> Any:
+    """This rank's block of a file or of a DataArray; anything else as it is."""
+    is_labelled = hasattr(given, "dims") and hasattr(given, "coords") and hasattr(given, "variable")
+    if is_labelled or _is_path(given):
+        from parlep.space.sources import FileArray, read_labelled  # a run from formulas need not load the readers
+
+        return read_labelled(given, grid, key) if is_labelled else FileArray(given).read(grid, name, key)
+    return given.read(grid, name, key) if hasattr(given, "read") else given
+
+
+def _array(given: Any, key: str) -> np.ndarray:
+    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+        raise InputError(f"{key}: has {np.ma.count_masked(given)} masked values; fill them in, as with .filled(0)")
+    try:
+        return np.asarray(given)
+    except (ValueError, TypeError):
+        raise InputError(f"{key}: is not an array of numbers whose rows are equally long") from None
+
+
+def _call(function: Callable[..., Any], grid: Mesh, key: str) -> Any:
+    """A function's values on this rank's block. It is called once, so it cannot be a drive."""
+    try:
+        signature = inspect.signature(function)
+    except (ValueError, TypeError):  # compiled functions may have none
+        return function(*grid.coordinates.values())
+    advice = (
+        f"a function takes the coordinates alone, as in lambda {', '.join(grid.axes)}: ...; "
+        'for anything that depends on time give a formula, such as "x^2/2 + x*sin(t)"'
+    )
+    try:
+        given = signature.bind(*grid.axes).arguments
+    except TypeError:
+        raise InputError(f"{key}: cannot call a function of {signature} on this grid; {advice}") from None
+    for name in signature.parameters.keys() & {"t", "time"}:
+        # Initial data belong to one time, which a default may give, and functools.partial fixes one on purpose.
+        is_fixed = not key.startswith("equation.") or name in getattr(function, "keywords", ())
+        if name in given or not is_fixed:
+            raise InputError(f"{key}: the function takes {name}, but is called only once; {advice}")
+    if given.keys() == set(grid.axes) and any(name != axis for name, axis in given.items()):
+        raise InputError(f"{key}: the function takes {signature}, which is not the order of the axes; {advice}")
+    return function(*grid.coordinates.values())
 
 
 def _put(out: np.ndarray, slab: slice, values: Any, grid: Mesh, key: str) -> None:

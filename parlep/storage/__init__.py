@@ -1,10 +1,11 @@
-"""Everything on disk: snapshots, checkpoints, diagnostics, a run's folder, and arrays read from files."""
+"""What a run writes: snapshots, checkpoints, diagnostics and a run's folder."""
 
+from parlep.formats.hdf5 import FORMAT_VERSION
+from parlep.space.sources import FileArray
 from parlep.storage.checkpoints import Checkpoint, write_checkpoint
 from parlep.storage.dataset import open_run
 from parlep.storage.folder import Layout, RunFolder
-from parlep.storage.snapshots import FORMAT_VERSION, driver, write_snapshot
-from parlep.storage.sources import FileArray
+from parlep.storage.snapshots import driver, write_snapshot
 
 __all__ = [
     "FORMAT_VERSION",

@@ -5,26 +5,15 @@ from __future__ import annotations
 import io
 import mmap
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from parlep.errors import OutputError
+from parlep.formats.failures import cause
 
 PARTIAL = ".partial"
-
-
-def cause(error: BaseException) -> str:
-    """Why an operation failed, in a few words. HDF5 buries the system's reason in a long report."""
-    found = re.search(r"errno = (\d+)", str(error))
-    number = int(found[1]) if found else getattr(error, "errno", None)
-    if number:
-        return os.strerror(number)
-    if "file write failed" in str(error):  # MPI-IO does not pass the reason on
-        return "MPI-IO could not write it all; look for a full disk or a used-up quota"
-    return str(error).partition("\n")[0].strip("'\"")
 
 
 @contextmanager

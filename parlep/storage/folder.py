@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from parlep.base.team import Team
-from parlep.errors import InputError, log
-from parlep.storage.checkpoints import Checkpoint, DamagedError
-from parlep.storage.disk import PARTIAL, cause, partial, write_text, writing
+from parlep.errors import InputError
+from parlep.formats.failures import DamagedError, cause
+from parlep.storage.checkpoints import Checkpoint
+from parlep.storage.disk import PARTIAL, partial, write_text, writing
 
 T = TypeVar("T")
 
@@ -191,7 +192,7 @@ class RunFolder(Layout):
                     )
                 time.sleep(0.1)
         except OSError as error:
-            log.warning(f"cannot lock {self.path} ({cause(error)}); make sure that no other job writes there")
+            self.team.warn(f"cannot lock {self.path} ({cause(error)}); make sure that no other job writes there")
 
     def _begin(self, case: str, after: int | None) -> None:
         if self._lock is None:

@@ -10,20 +10,20 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
 
 from parlep.base.team import Team
-from parlep.errors import InputError, OutputError
-from parlep.storage.blocks import Region, pieces, whole
+from parlep.errors import OutputError
+from parlep.formats.blocks import Region, pieces, whole
+from parlep.formats.hdf5 import FORMAT_VERSION
+from parlep.space.base import Mesh
+from parlep.space.grid import Grid
+from parlep.space.placing import boundaries
 from parlep.storage.disk import DeferringFile, partial, publish, sync, writing
 
-if TYPE_CHECKING:
-    from parlep.space.base import Mesh
-
-FORMAT_VERSION = 1
 # The oldest layout of HDF5 in which the library's own records carry checksums.
 _LAYOUT = ("v108", "v108")
 _RECORD_BYTES = 16384
@@ -47,13 +47,12 @@ def placement(grid: Mesh, block: np.ndarray) -> tuple[Region, tuple[int, ...]]:
 
 
 def common_attributes(grid: Mesh) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "bounds": np.array(grid.bounds, float), "fourier": int(grid.periodic)}
-
-
-def check_version(file: h5py.File) -> None:
-    version = file.attrs["format_version"]
-    if version > FORMAT_VERSION:
-        raise InputError(f"{file.filename} has format version {version}, from a newer parlep; upgrade to read it")
+    return {
+        "format_version": FORMAT_VERSION,
+        "bounds": np.array(grid.bounds, float).ravel(),  # NetCDF has no attributes of two dimensions
+        "fourier": int(isinstance(grid, Grid)),
+        "boundary": " ".join(boundaries(grid)),
+    }
 
 
 def write_snapshot(

@@ -11,9 +11,8 @@ import h5py
 import numpy as np
 
 from parlep.errors import InputError
-from parlep.storage.checkpoints import READ_ERRORS, DamagedError
-from parlep.storage.disk import cause
-from parlep.storage.snapshots import check_version
+from parlep.formats.failures import READ_ERRORS, DamagedError, cause
+from parlep.formats.hdf5 import check_version, open_file
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class SavedState:
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r") as file:
+        with open_file(path) as file:
             yield file
     except InputError:
         raise

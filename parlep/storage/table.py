@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +15,9 @@ from parlep.storage.disk import last_line, partial, publish, sync, writing
 class Table:
     """Rows wait in memory until `flush`, so adding one is cheap and cannot fail."""
 
-    def __init__(self, path: Path, columns: Iterable[str], last_step: int | None) -> None:
+    def __init__(
+        self, path: Path, columns: Iterable[str], last_step: int | None, warn: Callable[[str], None] = log.warning
+    ) -> None:
         """Go on after the row of `last_step`, dropping later rows and any half line; or start anew, with None."""
         self.path = path
         self._waiting: list[str] = []
@@ -23,7 +25,7 @@ class Table:
         with writing(path):
             line, end = (b"", 0) if last_step is None else last_line(path, lambda line: _step(line) <= last_step)
             if last_step is not None and _step(line) != last_step:
-                log.warning(f"{path} lacks rows up to step {last_step}, so it will have a gap")
+                warn(f"{path} lacks rows up to step {last_step}, so it will have a gap")
             if end:
                 os.truncate(path, end)
                 self._merge_columns()

@@ -16,7 +16,8 @@ from xml.sax.saxutils import quoteattr
 import h5py
 import numpy as np
 
-from parlep.storage.checkpoints import READ_ERRORS
+from parlep.formats.failures import READ_ERRORS
+from parlep.formats.hdf5 import open_file
 from parlep.storage.disk import last_line
 from parlep.storage.folder import Layout
 from parlep.storage.snapshots import write_snapshot
@@ -61,7 +62,7 @@ def _step(line: bytes) -> float:
 def _entry(folder: Layout, path: Path) -> str:
     """One line that describes a snapshot."""
     name = path.relative_to(folder.path)
-    with h5py.File(path, "r") as file:
+    with open_file(path) as file:
         arrays = {key: item for key, item in file.items() if isinstance(item, h5py.Dataset) and not item.is_scale}
         shape = next(iter(arrays.values())).shape
         shape = (1, *shape) if len(shape) == 1 else shape

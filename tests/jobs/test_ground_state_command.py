@@ -39,7 +39,7 @@ def test_from_a_ground_state_to_a_run_in_the_same_folder(here):
     assert found["iterations"] < 100
     assert found["residual"] < 1e-12
     with h5py.File(here / "bec/ground_state.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["energy"]) == (1, found["energy"])
+        assert (file.attrs["format_version"], file.attrs["energy"]) == (2, found["energy"])
         assert file["psi"].dims[1][0].name == "/y"
 
     parlep("run", "bec.toml", *sets("initial.psi.file=bec/ground_state.h5", "time.step=0.002", "time.end=0.02"))

@@ -38,6 +38,13 @@ def decoded(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
+def boundaries(file: h5py.File) -> tuple[str, ...]:
+    """What ends each axis of one of parlep's files. Only those with walls say so."""
+    if "boundary" in file.attrs:
+        return tuple(decoded(file.attrs["boundary"]).split(","))
+    return ("periodic",) * (file.attrs["bounds"].size // 2)
+
+
 def check_version(file: h5py.File) -> None:
     version = file.attrs["format_version"]
     if version > FORMAT_VERSION:

@@ -21,7 +21,7 @@ from numpy.lib import format as npy
 
 from parlep.errors import InputError
 from parlep.formats.failures import READ_ERRORS, cause
-from parlep.formats.hdf5 import check_version, datasets, decoded, open_file
+from parlep.formats.hdf5 import boundaries, check_version, datasets, decoded, open_file
 from parlep.formats.stored import Contents, Dimension, Stored, require_small
 from parlep.formats.text import read_text
 
@@ -179,6 +179,4 @@ def _with_basis(dimension: Dimension, file: h5py.File) -> Dimension:
     low, high = np.reshape(file.attrs["bounds"], (-1, 2))[index]
     if not math.isclose(np.ptp(dimension.points), (high - low) * (1 - 1 / dimension.length), rel_tol=1e-9):
         return dimension
-    # Format 1 knew periodic axes only.
-    bases = str(decoded(file.attrs.get("boundary", "periodic periodic periodic"))).split()
-    return replace(dimension, basis=bases[index])
+    return replace(dimension, basis=boundaries(file)[index])

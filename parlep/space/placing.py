@@ -31,14 +31,6 @@ _FAULTS = {
 }
 
 
-def boundaries(grid: Mesh) -> list[str]:
-    """The basis along each axis."""
-    if not isinstance(grid, Grid):
-        return ["cells"]
-    stated = getattr(grid, "boundary", {})
-    return [stated.get(axis, "periodic") for axis in grid.axes]
-
-
 def _spacing(points: np.ndarray) -> float:
     return float(points[-1] - points[0]) / (len(points) - 1)
 
@@ -178,6 +170,6 @@ def interpolated(block: np.ndarray, origin: Grid, needed: dict[int, Interpolatio
 def dimensions_of(grid: Mesh) -> tuple[Dimension, ...]:
     """A grid's axes, as a file from it would state them."""
     return tuple(
-        Dimension(len(grid.points[axis]), axis, grid.points[axis], None if basis == "cells" else basis)
-        for axis, basis in zip(grid.axes, boundaries(grid), strict=True)
+        Dimension(len(grid.points[axis]), axis, grid.points[axis], basis if isinstance(grid, Grid) else None)
+        for axis, basis in zip(grid.axes, grid.boundaries, strict=True)
     )

@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _CASE_HEADER = "# The case as parlep ran it, overrides included.\n"
 _STATUS_KEYS = {"status", "stop_reason", "step", "time", "first_step", "energy_drift", "charge_drift"}
+_ANALYSES = ("vortices.csv", "vortex_totals.csv", "spectrum.csv", "vortices.png", "spectrum.png")
 _KEPT_CHECKPOINTS = 2
 # The processes of a killed job may take a moment to go.
 _LOCK_PATIENCE = 2.0
@@ -206,6 +207,8 @@ class RunFolder(Layout):
             stale += self.numbered(folder, ".h5" + PARTIAL).values()
         if after is None:
             stale += [self.diagnostics, self.index, self.mesh]
+            if self.holds_run():  # in any other folder, files of these names are the user's own
+                stale += [self.path / name for name in _ANALYSES]
         for path in stale:
             path.unlink(missing_ok=True)
         write_text(self.case, _CASE_HEADER + case)

@@ -20,8 +20,6 @@ from parlep.errors import OutputError
 from parlep.formats.blocks import Region, pieces, whole
 from parlep.formats.hdf5 import FORMAT_VERSION
 from parlep.space.base import Mesh
-from parlep.space.grid import Grid
-from parlep.space.placing import boundaries
 from parlep.storage.disk import DeferringFile, partial, publish, sync, writing
 
 # The oldest layout of HDF5 in which the library's own records carry checksums.
@@ -50,8 +48,8 @@ def common_attributes(grid: Mesh) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "bounds": np.array(grid.bounds, float).ravel(),  # NetCDF has no attributes of two dimensions
-        "fourier": int(isinstance(grid, Grid)),
-        "boundary": " ".join(boundaries(grid)),
+        "fourier": int(grid.periodic),
+        **({"boundary": ",".join(grid.boundaries)} if set(grid.boundaries) != {"periodic"} else {}),
     }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from parlep.errors import InputError
 from parlep.formats.failures import READ_ERRORS, DamagedError, cause
-from parlep.formats.hdf5 import check_version, open_file
+from parlep.formats.hdf5 import boundaries, check_version, open_file
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class SavedState:
     time: float
     shape: dict[str, int]  # points, by axis
     names: tuple[str, ...]  # of the arrays that cover the grid
+    fourier: bool = True  # false on cells
+    boundaries: tuple[str, ...] = ()
 
     @classmethod
     def open(cls, path: Path) -> SavedState:
@@ -36,7 +38,8 @@ class SavedState:
             names = tuple(name for name, array in arrays.items() if array.shape == tuple(shape.values()))
             if not names:
                 raise ValueError("it holds no field")
-            return cls(path, int(file.attrs["step"]), float(file.attrs["time"]), shape, names)
+            step, time = int(file.attrs["step"]), float(file.attrs["time"])
+            return cls(path, step, time, shape, names, bool(file.attrs["fourier"]), boundaries(file))
 
     def read(self, name: str, *region: slice | int) -> np.ndarray:
         """Part of a field, or of an axis's coordinates."""

@@ -1,39 +1,56 @@
-"""A state, its clock, and the stepper that moves it."""
+"""The public face: a simulation built from objects."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from pathlib import Path
-from time import perf_counter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from parlep.base import checks
-from parlep.base.workers import Workers, aligned
-from parlep.equations.base import Equation, Measures
+from parlep.equations.base import Equation, Measures, Model
 from parlep.errors import InputError
-from parlep.integrators.crk.stepper import Stepper
-from parlep.integrators.memory import affordable_kinds
+from parlep.expressions import number
 from parlep.integrators.method import CRK
 from parlep.integrators.solver import Solver
-from parlep.models.probes import Probes, column
-from parlep.models.start import set_initial
+from parlep.models.probes import Probes
+from parlep.running.evolution import Evolution, energy_scale
+from parlep.running.loop import run
+from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
+from parlep.running.record import as_case
 from parlep.space.base import Mesh
-from parlep.space.fill import by_field, is_data
 from parlep.space.state import State
 
-FIRST_SNAPSHOT = {"file": "snapshots/000000000.h5"}
-_BUILT_IN = ("grid", "equation", "method", "solver", "step", "threads", "state")  # the stepper is made from these
+# Arguments that cannot be changed afterwards, since the stepper and the recorded case are made from them.
+_FIXED = {"grid", "equation", "method", "solver", "step", "accuracy", "start", "time", "threads", "state", "model"}
+_FIXED |= {"initial", "normalize", "exact", "observables"}
+_CHANGEABLE = ("local_energy", "case", "work", "step_count", "origin")
 
 
 class Simulation:
-    """An equation on a grid, advanced in steps of fixed size. Under MPI, every rank calls every method.
+    """An equation on a grid, with its state and its clock. Under MPI, every rank calls every method.
 
     `initial` is a formula, a function of the coordinates, an array of the global or the local shape, a `FileArray`, or
-    a table of these by field; None leaves the state to be restored. The other arguments are those of a case file, and
-    `case` is the table that they came from, if any.
+    a table of these by field; with None, the state must be assigned or resumed. The other arguments are those of a
+    case file, and `case` is the table that they came from, if any.
     """
+
+    # These are the evolution's own; see `__getattr__`.
+    grid: Mesh
+    equation: Equation
+    method: CRK
+    solver: Solver
+    model: Model
+    state: State
+    time: float
+    step: float
+    step_count: int
+    work: float
+    threads: int
+    local_energy: bool
+    case: dict[str, Any]
 
     def __init__(
         self,
@@ -43,6 +60,7 @@ class Simulation:
         *,
         step: float,
         initial: Any,
+        start: float = 0.0,
         normalize: Any = None,
         exact: Any = None,
         observables: Mapping[str, str] | None = None,
@@ -51,69 +69,93 @@ class Simulation:
         threads: int = 1,
         case: dict[str, Any] | None = None,
     ) -> None:
-        began = perf_counter()
-        for name, given, kind in (("method", method, CRK), ("solver", solver, Solver)):
-            if not isinstance(given, kind | None):
-                raise InputError(f"{name}: must be an object such as parlep.{kind.__name__}(), not {given!r:.60}")
-        self.grid, self.equation, self.method, self.solver = grid, equation, method or CRK(), solver or Solver()
-        self.step, self.local_energy = checks.positive(step, "time.step"), local_energy
-        self.threads = checks.count(threads, "threads", 1, 1024)
-        self.step_count, self.origin, self.work = 0, (0, 0.0), 0.0
+        _check_kinds(grid, equation, method, solver, observables)
+        method, solver = method or CRK(), solver or Solver()
+        step, start = checks.positive(step, "time.step"), number(start, "time.start", equation.parameters)
+        threads = checks.count(threads, "threads", 1, 1024)
         equation.check(grid)
-        self.solver.check(grid)
-        self._probes = Probes(grid, equation, exact, observables)
-        kinds = affordable_kinds(grid, equation, self.method, self.solver)
-        self.model = equation.discretize(grid, self.method.stages, Workers(self.threads), self.solver.fft)
-        self._fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
-        self.state = State(grid, equation.fields, self._fields)
-        if initial is not None:
-            set_initial(self._fields, self.model, equation, initial, normalize)
-        self._stepper = Stepper(self.model, self.method, self.step, self.solver, kinds, self._fields)
-        self.case = case or self._as_case(initial, normalize, exact, observables)
-        self._warned: set[str] = set()
-        self._steps_taken, self._setup_seconds = 0, perf_counter() - began
-        self._seconds = np.zeros(4)
+        solver.check(grid)
+        probes = Probes(grid, equation, exact, observables)
+        time = {"step": step, **({"start": start} if start else {}), **method.table()}
+        self._probed = deepcopy({"exact": exact, "observables": observables and dict(observables)})
+        self.evolution = Evolution(
+            grid,
+            equation,
+            method,
+            solver,
+            probes,
+            step=step,
+            start=start,
+            initial=initial,
+            normalize=normalize,
+            local_energy=local_energy,
+            threads=threads,
+            case=deepcopy(case) or as_case(grid, equation, time, solver, initial, normalize, exact, observables),
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (*Simulation.__annotations__, *_CHANGEABLE):
+            return getattr(self.evolution, name)
+        raise AttributeError(f"a simulation has no {name!r}; {checks.suggestion(name, _public_names())}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *Simulation.__annotations__]
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _BUILT_IN and name in vars(self):
+        if name in _FIXED:
             raise AttributeError(f"a simulation's {name} is fixed; build another, with initial=sim.state")
-        super().__setattr__(name, value)
+        if name in _CHANGEABLE:
+            setattr(self.evolution, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation of {', '.join(self.equation.fields)} on {self.grid} points, {self.method!r}, "
+            f"step {self.step:g}, at t = {self.time:g} after {self.step_count} steps>"
+        )
+
+    def __deepcopy__(self, _memo: Any = None) -> Simulation:
+        """A simulation that goes on from here as this one would, bit for bit. It shares the grid and the equation."""
+        with self.evolution.in_use():
+            arrays, values = self.evolution.restart_data()
+        arrays |= self.evolution.blocks
+        settings = {name: getattr(self, name) for name in ("step", "local_energy", "solver", "threads", "case")}
+        twin = Simulation(self.grid, self.equation, self.method, initial=None, **settings, **self._probed)
+        twin.restore(values, lambda name, out: np.copyto(out, arrays[name]))
+        twin.evolution.history = deepcopy(self.evolution.history)
+        return twin
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a simulation cannot be pickled, as it holds compiled code; build it in the process that runs it, "
+            "or save it with run(sim.time, folder) and go on with resume=True"
+        )
 
     @property
-    def time(self) -> float:
-        """Never summed, so it does not drift: the origin moves only when a resumed run changes the step."""
-        return self.origin[1] + (self.step_count - self.origin[0]) * self.step
+    def warnings(self) -> list[str]:
+        """Every warning of this simulation so far, those of its set-up included."""
+        return self.evolution.notices.messages
 
     def advance(self) -> None:
         """Take one step. If it cannot be solved, raise SolveError and leave the state as it was."""
-        began = self._clocks()
-        self._stepper.advance(self.time, self.step_count)
-        self.step_count += 1
-        if self.model.force.driven and (step := self._stepper.last_step(self.time)):
-            shares = [
-                self.grid.partial_integral(self._stepper.mean_power(step, slab), slab) for slab in self.grid.slabs
-            ]
-            self.work += self.step * float(self.grid.team.sum(sum(shares)))
-        self._steps_taken += 1
-        self._seconds += self._clocks() - began
-
-    def _clocks(self) -> np.ndarray:
-        carrier = self.model.carrier
-        return np.array([perf_counter(), self._stepper.compiler.seconds, carrier.seconds, carrier.transpose_seconds])
+        with self.evolution.in_use():
+            self.evolution.advance()
 
     def run(self, until: float, output: str | Path | None = None, **options: Any) -> dict[str, Any]:
         """Step to the time `until`, writing a run's folder if `output` names one; returns the run's summary."""
-        from parlep.running import run
-
         return run(self, until, output, **options)
 
     def gather(self, name: str | None = None) -> np.ndarray | None:
         """A whole field, by default the first, on rank 0; None on the others."""
-        return self.grid.gather(self.state[self._field(name)])
+        return self.grid.gather(self.evolution.blocks[self._field(name)])
 
     def edge_values(self, name: str | None = None) -> np.ndarray:
         """On cells, a field at `grid.edges`, where it is more accurate than at the nodes."""
-        return self.model.edge_values(self._fields, self.equation.fields.index(self._field(name)))
+        with self.evolution.in_use():
+            return self.model.edge_values(self.evolution.fields, self.equation.fields.index(self._field(name)))
 
     def _field(self, name: str | None) -> str:
         if name is not None and name not in self.state:
@@ -121,14 +163,15 @@ class Simulation:
         return name or self.equation.fields[0]
 
     def _measure(self) -> Measures:
-        return self.model.measure(self._fields, self.time)
+        with self.evolution.in_use():
+            return self.evolution.measure()
 
     def energy(self) -> float:
         return self._measure().energy
 
     def energy_scale(self) -> float:
         """The summed magnitudes of the energy's terms: what a drift is measured against."""
-        return float(sum(map(abs, self._measure().energy_terms)))
+        return energy_scale(self._measure())
 
     def charge(self, name: str | None = None) -> float:
         """∫ n of one field, or of all together."""
@@ -141,118 +184,63 @@ class Simulation:
 
     def energy_density(self) -> np.ndarray:
         """This rank's block of the energy density."""
-        return self.model.energy_density(self._fields, self.time)
+        with self.evolution.in_use():
+            return self.evolution.energy_density()
 
     def local_energy_residual(self) -> np.ndarray:
         """This rank's block of the local energy law's residual over the last step; zero before the first."""
-        step = self._stepper.last_step(self.time)
-        if step is None:
-            return np.zeros(self.grid.local_shape)
-        power = self._stepper.mean_power(step, slice(None)) if self.model.force.driven else 0.0
-        return self.grid.cell_means(self.model.local_residual(step) - power)
+        with self.evolution.in_use():
+            return self.evolution.local_energy_residual()
 
     def diagnostics(self) -> dict[str, float]:
         """One row of `diagnostics.csv`."""
-        measures = self._measure()
-        row = {"step": self.step_count, "time": self.time, "energy": measures.energy}
-        row |= {column("charge", name, self.equation): value for name, value in measures.charges.items()}
-        row |= {**measures.columns, "iterations": self._stepper.memory["iterations"]}
-        if self.model.force.driven:
-            row["work"] = self.work
-        if self.local_energy:
-            row["local_energy_residual"] = float(self.grid.team.max(abs(self.local_energy_residual()).max()))
-        return row | self._probes.measure(self.state, self.time)
+        with self.evolution.in_use():
+            return self.evolution.diagnostics()
 
     def check_resolution(self) -> None:
         """Warn, once each, if the grid is too coarse or a trapped cloud has reached the box's edge."""
-        for kind, message in self.model.concerns(self._fields, self.time).items():
-            if kind not in self._warned:
-                self._warned.add(kind)
-                self.grid.team.warn(f"at t = {self.time:.6g} {message}")
+        with self.evolution.in_use():
+            self.evolution.check_resolution()
 
     def kernel_source(self) -> str:
         """The generated source of this simulation's kernels."""
-        return "\n\n\n".join(self._stepper.compiler.sources)
-
-    def snapshot_arrays(self) -> dict[str, np.ndarray]:
-        arrays = dict(self.state)
-        if self.local_energy:
-            arrays |= {"energy_density": self.energy_density(), "local_energy_residual": self.local_energy_residual()}
-        return arrays
-
-    def _stage_arrays(self) -> dict[str, np.ndarray]:
-        names = [f"restart/{name}_{j}" for name in self.state for j in range(self.method.stages)]
-        return {
-            name: row.reshape(self.grid.local_shape) for name, row in zip(names, self._stepper.stages.c, strict=True)
-        }
-
-    def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        """The arrays and values that the next step needs besides the fields."""
-        values = {"step_count": self.step_count, "step_size": self.step, "work": self.work}
-        values |= {"origin_step": self.origin[0], "origin_time": self.origin[1]}
-        scheme = {"scheme": self._scheme(), **self._stepper.memory}
-        return self._stage_arrays() | self.model.stored_arrays(), values | scheme
-
-    def _scheme(self) -> str:
-        return " ".join(map(str, self.method.table().values()))
-
-    def restore(self, values: Mapping[str, Any], read: Callable[[str, np.ndarray], None]) -> None:
-        """Go on from `restart_data`; read(name, out) fills an array. A new step or method starts its guess afresh."""
-        self.step_count, self.work = int(values["step_count"]), float(values["work"])
-        self.origin = int(values["origin_step"]), float(values["origin_time"])
-        if values["step_size"] != self.step:
-            self.origin = self.step_count, self.origin[1] + (self.step_count - self.origin[0]) * values["step_size"]
-        arrays, memory = dict(self.state) | self.model.stored_arrays(), self._stepper.memory
-        memory.update(terms=0, iterations=int(values["iterations"]))
-        if values["step_size"] == self.step and values["scheme"] == self._scheme():
-            arrays |= self._stage_arrays()
-            memory.update({key: int(values[key]) for key in memory})
-        for name, out in arrays.items():
-            read(name, out)
+        return self.evolution.kernel_source()
 
     def statistics(self) -> dict[str, Any]:
         """Counts and times since this object was made, and what it runs on."""
-        elapsed, compiling, transforms, transposes = self._seconds.tolist()
-        return {
-            "steps": self._steps_taken,
-            "sweeps": self._stepper.stages.sweeps,
-            "seconds_setup": self._setup_seconds + compiling,
-            "seconds_compiling": self._stepper.compiler.seconds,
-            "seconds_stepping": elapsed - compiling,
-            "seconds_transforms": transforms,
-            "seconds_transposes": transposes,
-            "ranks": self.grid.team.size,
-            "threads": self.threads,
-            "transform": "mpi4py-fft" if self.grid.team.size > 1 or self.solver.fft == "fftw" else "serial",
-            "solver": self._stepper.name,
-        }
+        return self.evolution.statistics()
 
-    def _as_case(self, initial: Any, normalize: Any, exact: Any, observables: Any) -> dict[str, Any]:
-        """The case that these objects stand for. Initial data that is no formula is left to the first snapshot."""
-        fields, parameters = self.equation.fields, self.equation.parameters
-        start = {
-            name: FIRST_SNAPSHOT if source is None or is_data(source) else source
-            for name, source in by_field(initial, fields, "initial").items()
-        }
-        case = {
-            "parameters": {name: complex(value) for name, value in parameters.items()},
-            "grid": self.grid.table(),
-            "equation": self.equation.table(),
-            "initial": start | ({} if normalize is None else {"normalize": normalize}),
-            "exact": by_field({} if exact is None else exact, fields, "exact"),
-            "observables": observables,
-            "time": {"step": self.step, **self.method.table()},
-            "solver": self.solver.table(),
-        }
-        return {section: _plain(table) for section, table in case.items() if table}
+    def snapshot_arrays(self) -> dict[str, np.ndarray]:
+        """This rank's block of all that a snapshot holds."""
+        with self.evolution.in_use():
+            return self.evolution.snapshot_arrays() | dict(self.state)
+
+    def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """The arrays and values that the next step needs besides the fields."""
+        with self.evolution.in_use(needs_state=False):
+            return self.evolution.restart_data()
+
+    def restore(self, values: Mapping[str, Any], read: Callable[[str, np.ndarray], None]) -> None:
+        """Go on from `restart_data`; read(name, out) fills an array."""
+        self.evolution.restore(values, read)
 
 
-def _plain(value: Any) -> Any:
-    """A value in the types that TOML has."""
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(each) for each in value]
-    if isinstance(value, complex):
-        return str(value) if value.imag else float(value.real)
-    return _plain(value.item()) if isinstance(value, np.generic) else value
+def _public_names() -> list[str]:
+    return [name for name in (*vars(Simulation), *Simulation.__annotations__) if not name.startswith("_")]
+
+
+def _check_kinds(grid: Any, equation: Any, method: Any, solver: Any, observables: Any) -> None:
+    if isinstance(grid, Equation) and isinstance(equation, Mesh):
+        raise InputError("grid: is an equation; the grid comes first, as in Simulation(grid, equation, ...)")
+    for name, given, kind, example in (
+        ("grid", grid, Mesh, "Grid(x=(-8, 8, 64))"),
+        ("equation", equation, Equation, 'NLS(potential="x^2/2")'),
+        ("method", method, CRK | None, "CRK()"),
+        ("solver", solver, Solver | None, "Solver()"),
+    ):
+        if not isinstance(given, kind):
+            raise InputError(f"{name}: must be an object such as parlep.{example}, not {given!r:.60}")
+    if not isinstance(observables, Mapping | None):
+        raise InputError(
+            f'observables: must give each formula a name, as in {{"centre": "x*n"}}, not {observables!r:.60}'
+        )

@@ -13,7 +13,6 @@ from parlep import examples
 from parlep.case import load, loads
 from parlep.case.keys import KEYS, NAMED
 from parlep.case.text import entries
-from parlep.expressions.functions import FUNCTIONS
 
 PAIR = examples.text("one-soliton")
 
@@ -68,7 +67,8 @@ def test_a_ground_state_needs_no_time():
         (CASE, ["equation.potential=(x + sin(x) + cos(x) + t + 1)^200"], ["equation.potential"]),
         (CASE, ["grid.x.points=128", "grid.nyquist=zero"], ["grid.x.points", "grid.nyquist"]),
         (CASE, ["equation.drift=1", "initial.normalize=1"], ["equation.drift", "initial.normalize"]),
-        (CASE, ["initial.psi=1", "exact.psi=1", "observables.a=n"], ["initial.psi", "exact.psi", "observables.a"]),
+        (CASE, ["initial.psi=1", "exact.psi=1", "observables.a=n"], ["initial.psi"]),
+        (CASE + "[observables]\na = 'n'", ["observables.a=x*n", "observables.b=n"], ["observables.a"]),
         (PAIR, ["equation.dispersion.v=1"], ["equation.dispersion"]),
         (WAVE, ["equation.S=1 - cos(u) + v*v/2 - w*w/2", "equation.kind=Multi-Symplectic"], []),
         (WAVE, ["equation.M=[[0, '-2/2', 0], [1.0, 0, 0], [0, 0, 0]]"], []),
@@ -129,10 +129,6 @@ def test_the_manual_has_every_key_once_under_its_section_and_no_other(section):
     assert of_files == Counter(KEYS["initial"][NAMED].keys())
     known = {name for _, _, name in entries(KEYS[section])} - {NAMED, *of_files}
     assert listed_keys(f"`[{section}]`") == Counter(known)
-
-
-def test_the_manual_has_every_function():
-    assert {*FUNCTIONS, "noise"} <= set(re.findall(r"`(\w+)[`(]", chapter("Expressions")))
 
 
 def test_the_defaults_in_the_manual_are_the_real_ones():

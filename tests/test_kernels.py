@@ -39,7 +39,7 @@ def test_the_residual_is_that_of_the_stage_equations(interaction, slope, points)
     """c_j = h ∫ P_j f(ψ(τ)) dτ, written out, vanishes at the stages that the kernels find. The grid fills no vector."""
     sim = cloud(parlep.CRK(4, quadrature=points), interaction=interaction, shape=(13, 11), initial=0.7 * noise(13, 11))
     before, (x, y) = sim.gather(), sim.grid.coordinates.values()
-    c = advanced(sim, 1)._stepper.stages.c.reshape(2, 13, 11)
+    c = advanced(sim, 1).evolution._stepper.stages.c.reshape(2, 13, 11)
     k2 = sim.grid.wavenumbers(0)[:, None] ** 2 + sim.grid.wavenumbers(1) ** 2
     expected = np.zeros_like(c)
     for node, weight in zip(*gauss(points), strict=True):

@@ -158,7 +158,7 @@ def test_columns_may_come_and_go(half_done):
 
 
 def test_other_physics_is_refused(half_done):
-    with pytest.raises(InputError, match=r"^parameters: "):
+    with pytest.raises(InputError, match=r"^parameters\.g, equation\.interaction: "):
         cloud(g=6).run(0.2, half_done, resume=True)
 
 

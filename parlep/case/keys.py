@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +10,7 @@ from parlep.base.checks import suggestion
 from parlep.case.mending import MAX_DEPTH
 from parlep.case.text import Table, read_value
 from parlep.errors import InputError
+from parlep.running.statements import FILE_KEYS, is_file
 
 NAMED = "*"
 """Stands in the tree of keys for names that users choose, whose letter case counts."""
@@ -20,7 +20,7 @@ def _leaves(*keys: str) -> Table:
     return dict.fromkeys(keys)
 
 
-_FILE = _leaves("file", "dataset")
+_FILE = _leaves(*FILE_KEYS)
 _AXIS = _leaves("min", "max", "points", "cells", "nodes") | {"boundary": _leaves("left", "right")}
 EQUATION_KEYS = {
     "nls": _leaves("dispersion", "drift", "interaction", "rotation") | {"potential": _FILE | {NAMED: _FILE}},
@@ -32,7 +32,7 @@ KEYS: Table = {
     "equation": _leaves("kind", "fields") | EQUATION_KEYS["nls"] | EQUATION_KEYS["multisymplectic"],
     "initial": {"normalize": None, NAMED: _FILE},
     "exact": _leaves(NAMED),
-    "time": _leaves("step", "steps", "end", "order", "method", "quadrature", "nodes"),
+    "time": _leaves("step", "steps", "start", "end", "order", "method", "quadrature", "nodes"),
     "solver": _leaves("kind", "driver", "tolerance", "max_iterations", "fft"),
     "output": _leaves("diagnostics", "snapshots", "checkpoints", "checkpoint_walltime", "local_energy"),
     "observables": _leaves(NAMED),
@@ -129,15 +129,5 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
     return path
 
 
-def is_file(value: Any) -> bool:
-    return isinstance(value, dict) and not _FILE.keys().isdisjoint(value)
-
-
 def _is_single(value: Any) -> bool:
     return not isinstance(value, dict) or is_file(value)
-
-
-def require(table: Table, where: str, keys: Iterable[str], example: str) -> None:
-    for key in keys:
-        if key not in table:
-            raise InputError(f"{where}.{key}: is missing; write, for example, {example}")

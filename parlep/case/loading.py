@@ -9,14 +9,15 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from parlep import examples
+import parlep.examples as examples
 from parlep.base.checks import choice, count, positive
 from parlep.case.case import Case, naming
-from parlep.case.keys import EQUATION_KEYS, KEYS, is_file, override, require, spelled
+from parlep.case.keys import EQUATION_KEYS, KEYS, override, spelled
 from parlep.case.text import MAX_BYTES, Table, decode, entries, read_table
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 from parlep.expressions.tokens import NAME
+from parlep.running.statements import FILE_KEYS, is_file, require
 
 MAX_STEPS = 999_999_999
 _OFF = ("none", "false", "off", "never")
@@ -82,7 +83,7 @@ def _why_not(path: Path, error: Exception) -> str:
 def _locate_files(table: Table, folders: list[Path]) -> None:
     """Make each path absolute: in the first of the folders that has the file, or else the first of all."""
     for key, holder, name in entries(table):
-        if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or name in ("file", "dataset"):
+        if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or name in FILE_KEYS:
             continue
         if isinstance(holder[name], str) and holder[name].lower().endswith(_FILE_ENDINGS):
             holder[name] = {"file": holder[name]}
@@ -90,8 +91,8 @@ def _locate_files(table: Table, folders: list[Path]) -> None:
             continue
         require(entry, key, ["file"], '{ file = "start.h5" }')
         for part, text in entry.items():
-            if part not in ("file", "dataset"):
-                raise InputError(f"{key}.{part}: unknown key; a file takes only 'file' and 'dataset'")
+            if part not in FILE_KEYS:
+                raise InputError(f"{key}.{part}: unknown key; a file takes only {', '.join(FILE_KEYS)}")
             if not isinstance(text, str) or "\0" in text:
                 raise InputError(f"{key}.{part}: {text!r:.60} is not a name; give text in quotes")
         if entry["file"]:  # empty for an array that was given in Python and lives in the checkpoints
@@ -131,16 +132,17 @@ def _settle_time(table: Table, timed: bool) -> None:
     if timed or "steps" in time:
         require(time, "time", ["end"], "end = 10 under [time]")
     parameters = resolve_parameters(table.get("parameters"))
-    sizes = {key: number(time[key], f"time.{key}", parameters) for key in ("step", "steps", "end") if key in time}
-    if sizes.get("end", 0) < 0:
-        raise InputError(f"time.end: {sizes['end']:g} is before the start; runs go forward from t = 0")
+    given = [key for key in ("step", "steps", "start", "end") if key in time]
+    sizes = {key: number(time[key], f"time.{key}", parameters) for key in given}
+    start = sizes.get("start", 0)
+    if (span := sizes.get("end", start) - start) < 0:
+        raise InputError(f"time.end: {sizes['end']:g} is before the start; runs go forward from t = {start:g}")
     if "steps" in time:
         del time["steps"]
-        step = positive(sizes["end"], "time.end") / count(sizes["steps"], "time.steps", 1, MAX_STEPS)
-        sizes["step"] = time["step"] = step
+        sizes["step"] = time["step"] = positive(span, "time.end") / count(sizes["steps"], "time.steps", 1, MAX_STEPS)
     if timed:
         require(time, "time", ["step"], "step = 0.01 or steps = 1000 under [time]")
-    if "step" in sizes and (steps := sizes.get("end", 0) / positive(sizes["step"], "time.step")) > MAX_STEPS + 0.5:
+    if "step" in sizes and (steps := span / positive(sizes["step"], "time.step")) > MAX_STEPS + 0.5:
         needed = f"{steps:.3g}" if math.isfinite(steps) else "over 1e308"
         raise InputError(f"time.step: the run needs {needed} steps and the limit is {MAX_STEPS}; take a longer step")
 

@@ -79,11 +79,11 @@ def _from_rows(folder: Layout, newest: Checkpoint | None) -> dict[str, Any]:
     from parlep.running.history import History
     from parlep.storage.table import read_rows
 
-    facts: dict[str, Any] = {"status": "interrupted", "stop_reason": None, "step": 0, "time": 0.0}
+    facts: dict[str, Any] = {"status": "interrupted", "stop_reason": None, "step": 0, "time": 0.0, "warnings": []}
     history = None
     if newest is not None:
-        history = History(**newest.history)
-        facts |= {"step": newest.step, "time": newest.time}
+        history = History.stored(newest.history)
+        facts |= {"step": newest.step, "time": newest.time, "warnings": newest.restart.get("warnings", [])}
     for row in read_rows(folder.diagnostics) if folder.diagnostics.exists() else []:
         with suppress(KeyError):  # a table that has lost its header says nothing
             if row["step"] > facts["step"]:
@@ -111,6 +111,8 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     for name in ("energy", "charge"):
         if (drift := facts[f"{name}_drift"]) is not None:
             lines[f"{name} drift"] = f"{drift:.1e}"
+    if facts.get("warnings"):
+        lines["warnings"] = "\n".join(map(str, facts["warnings"]))
     checkpoints = [
         f"{item['file']}: {item['state']}, {report.size(item['bytes'])}"
         + ("" if item["time"] is None else f", t = {item['time']:g}")

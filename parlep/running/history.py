@@ -1,17 +1,24 @@
-"""What a run remembers of its rows, across resumes."""
+"""What a run remembers of its rows, across resumes, and the one definition of a drift."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+Row = Mapping[str, Any]  # one row of diagnostics, or whole columns
 
 
 @dataclass
 class History:
     """The invariants at the first row, their largest relative changes since, and the step of the latest row.
 
-    The energy is taken less the work of a drive, and measured against `energy_scale`: the summed magnitudes of its
-    terms at the start. Each field's charge is measured against its own, or against the total if it starts empty.
+    The energy is taken less the work, and measured against `energy_scale`: the summed magnitudes of its terms at the
+    start. Each charge is measured against its own start, or against the total if it starts empty. A drift that was
+    once not finite stays NaN.
     """
 
     energy: float
@@ -22,18 +29,66 @@ class History:
     last_row: int = 0
 
     @classmethod
-    def starting(cls, row: Mapping[str, float], energy_scale: float, charge_columns: Iterable[str]) -> History:
+    def starting(cls, row: Row, energy_scale: float, charge_columns: Iterable[str]) -> History:
         charges = {name: float(row[name]) for name in charge_columns}
         return cls(float(row["energy"] - row.get("work", 0.0)), float(energy_scale), charges)
 
-    def add(self, row: Mapping[str, float]) -> None:
-        self.last_row = int(row["step"])
-        change = abs(row["energy"] - row.get("work", 0.0) - self.energy)
-        self.energy_drift = max(self.energy_drift, float(change / (self.energy_scale or 1.0)))
+    @classmethod
+    def stored(cls, values: Mapping[str, Any]) -> History:
+        """From a checkpoint of any version."""
+        return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
+
+    def measure_afresh(self, row: Row, energy_scale: float) -> None:
+        """After an assignment to the state, whose change of energy is in the work, the charges start anew."""
+        self.charges = {name: float(row[name]) for name in self.charges}
+        self.energy_scale = max(self.energy_scale, energy_scale)
+
+    def changes(self, row: Row) -> dict[str, Any]:
+        """The relative change of the energy less the work, and of each charge."""
+        found = {"energy": abs(row["energy"] - row.get("work", 0.0) - self.energy) / (self.energy_scale or 1.0)}
         for name, start in self.charges.items():
-            size = start or sum(self.charges.values()) or 1.0
-            self.charge_drift = max(self.charge_drift, float(abs(row[name] - start) / size))
+            found[name] = abs(row[name] - start) / (start or sum(self.charges.values()) or 1.0)
+        return found
+
+    def add(self, row: Row) -> None:
+        self.last_row = int(row["step"])
+        energy, *charges = self.changes(row).values()
+        self.energy_drift = _largest(self.energy_drift, energy)
+        self.charge_drift = _largest(self.charge_drift, *charges)
 
     def drifts(self) -> dict[str, float | None]:
-        """As the summary has them. A general system has no charge."""
-        return {"energy_drift": self.energy_drift, "charge_drift": self.charge_drift if self.charges else None}
+        """As the summary has them: None if there is no charge, or if a value was not finite."""
+        found = {"energy_drift": self.energy_drift, "charge_drift": self.charge_drift if self.charges else math.nan}
+        return {name: drift if math.isfinite(drift) else None for name, drift in found.items()}
+
+
+def _largest(*values: float) -> float:
+    """Python's own `max` drops a NaN that does not come first."""
+    return float(max(values)) if all(map(math.isfinite, values)) else math.nan
+
+
+def drift_curves(
+    columns: Mapping[str, np.ndarray],
+    charge_columns: Iterable[str],
+    energy_scale: float | None,
+    assignments: Sequence[float] = (),
+) -> dict[str, np.ndarray]:
+    """The changes that a summary reports the largest of, for a whole table: "energy", and each charge by its name.
+
+    `assignments` are the times at which the state was assigned to; the charges start anew at the next row.
+    """
+    columns = dict(columns)
+    if "work" in columns:  # a column that came later is empty in the rows before
+        columns["work"] = np.where(np.isfinite(columns["work"]).cumsum() > 0, columns["work"], 0.0)
+
+    def row(index: Any) -> Row:
+        return {name: values[index] for name, values in columns.items()}
+
+    history = History.starting(row(0), energy_scale or abs(columns["energy"][0]), charge_columns)
+    curves = history.changes(columns)
+    for first in np.searchsorted(columns["time"], assignments, side="right"):
+        if first < len(columns["time"]):
+            history.measure_afresh(row(first), 0.0)
+            for name, values in history.changes(row(slice(first, None))).items():
+                curves[name][first:] = values
+    return curves

@@ -9,22 +9,20 @@ from contextlib import ExitStack, suppress
 from copy import copy
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from parlep.base.checks import choice, duration
 from parlep.errors import InputError, OutputError, ParlepError, SolveError
-from parlep.models.probes import column
+from parlep.running.evolution import Evolution
+from parlep.running.footprint import disk_warning
 from parlep.running.history import History
 from parlep.running.progress import STYLES, Show, showing
 from parlep.running.recorder import Recorder
-from parlep.running.resuming import bookmark, case_text, enter, starts_from_snapshot
+from parlep.running.resuming import enter
 from parlep.running.schedule import SLACK, Output, is_due, steps_to
 from parlep.running.stops import REASONS, Stops
 from parlep.running.summary import summarise
-from parlep.storage import RunFolder
-
-if TYPE_CHECKING:
-    from parlep.simulation import Simulation
+from parlep.storage.folder import RunFolder
 
 # Seconds between rank 0's looks at the outside world: the STOP file, the table on disk, the progress shown.
 _POLL_SECONDS = 0.2
@@ -32,8 +30,14 @@ _STEPS_BETWEEN_RESOLUTION_CHECKS = 32
 _LARGE_DRIFT = 0.01
 
 
+class Runnable(Protocol):
+    """A `Simulation`, as seen from below."""
+
+    evolution: Evolution
+
+
 def run(
-    sim: Simulation,
+    sim: Runnable,
     until: float,
     output: str | Path | RunFolder | None = None,
     *,
@@ -60,47 +64,44 @@ def run(
         raise InputError(f"schedule: must be a parlep.Output, not {schedule!r:.60}")
     if output is None and resume:
         raise InputError("resume: needs the folder to resume from; give it as output")
-    team = sim.grid.team
-    with ExitStack() as stack:
-        arrays = [*sim.state.values(), *sim.restart_data()[0].values()] if output is not None else []
+    if not isinstance(output, str | os.PathLike | RunFolder | None):
+        raise InputError(f"output: must be the path of a folder, not {output!r:.60}; an Output goes into schedule=")
+    evolution, team, until = sim.evolution, sim.evolution.grid.team, float(until)
+    with evolution.in_use(needs_state=not resume), ExitStack() as stack:
+        arrays = [*evolution.fields, *evolution.restart_data()[0].values()] if output is not None else []
         stops = Stops(deadline, team.size * sum(array.nbytes for array in arrays))
-        recorder = None
+        folder = checkpointed = None
         if output is not None:
             stack.enter_context(stops.listening())
             folder = output if isinstance(output, RunFolder) else stack.enter_context(RunFolder(output, team))
-            checkpointed = enter(sim, folder, resume=resume, overwrite=overwrite)
-            recorder = Recorder(sim, folder, case_text(sim, float(until), schedule), checkpointed)
-        last = _last_step(sim, float(until))
-        show = stack.enter_context(showing(progress if team.rank == 0 else "none", sim.step_count, last))
-        summary = _Job(sim, schedule, stops, recorder, show).run(last)
-    # The command line says this in its own words. A script could mistake the state for the one that it asked for.
-    if summary["status"] == "stopped" and not isinstance(output, RunFolder):
-        team.warn(f"stopped by {summary['stop_reason']} at t = {sim.time:g}, before the end at t = {until:g}")
-    return summary
+            checkpointed = enter(evolution, folder, resume=resume, overwrite=overwrite)
+        evolution.require_state()
+        last = _last_step(evolution, until)
+        recorder = None if folder is None else Recorder(evolution, folder, until, schedule, checkpointed)
+        show = stack.enter_context(showing(progress if team.rank == 0 else "none", evolution.step_count, last))
+        job = _Job(evolution, schedule, stops, recorder, show)
+        # The command line reports a stop in its own words. A script could mistake the state for the one it asked for.
+        return job.run(until, last, warn_of_stop=not isinstance(output, RunFolder))
 
 
-def _last_step(sim: Simulation, until: float) -> int:
+def _last_step(sim: Evolution, until: float) -> int:
     first, start = sim.origin
     last = first + steps_to(until - start, sim.step)
     if last < sim.step_count:
         raise InputError(f"time.end: {until:g} is past; the run is at t = {sim.time:.12g}, so give a later end")
-    end = start + (last - first) * sim.step
-    if end - until > SLACK * sim.step:
-        sim.grid.team.warn(f"no step ends at t = {until:.12g}, so the run ends at t = {end:.12g}")
     return last
 
 
 class _Job:
     """One call of `run`. Without a recorder it only follows the drifts."""
 
-    def __init__(self, sim: Simulation, schedule: Output, stops: Stops, recorder: Recorder | None, show: Show) -> None:
+    def __init__(self, sim: Evolution, schedule: Output, stops: Stops, recorder: Recorder | None, show: Show) -> None:
         self.sim, self.schedule, self.stops, self.recorder, self.show = sim, schedule, stops, recorder, show
         self.team = sim.grid.team
         self.first_step = sim.step_count
         self.row = sim.diagnostics()
-        charges = [column("charge", field, sim.equation) for field in sim.equation.densities]
-        mark = bookmark(sim)
-        mark.history = self.history = mark.history or History.starting(self.row, sim.energy_scale(), charges)
+        self.history = sim.start_history(self.row)
+        self._passing: list[str] = []  # warnings that concern this call alone
         self.seconds_rows = 0.0
         self._seconds_compiling = sim.statistics()["seconds_compiling"]
         self._next_poll = 0.0
@@ -108,10 +109,11 @@ class _Job:
         self._wants_checkpoint = False
         self._cannot_write = False
 
-    def run(self, last: int) -> dict[str, Any]:
+    def run(self, until: float, last: int, *, warn_of_stop: bool) -> dict[str, Any]:
         failure: ParlepError | None = None
         if self.recorder is not None:
             self.recorder.begin(self.row, self.history)
+        self._warn_of_request(until, last)
         try:
             try:
                 self._start()
@@ -123,7 +125,11 @@ class _Job:
             failure = error if failure is None else OutputError(f"{error}; this was after: {failure}")
             history, reason = self.history, "error"
         self.show(self.sim.step_count, self.sim.time, history.energy_drift)
-        summary = summarise(self.sim, history, self.recorder, reason, self.first_step, self.seconds_rows)
+        if warn_of_stop and reason not in ("finished", "error"):
+            self._warn(f"stopped by {reason} at t = {self.sim.time:g}, before the end at t = {until:g}")
+        if self.recorder is not None and self.recorder.folder.team is not self.team:
+            self._passing += self.recorder.folder.team.warnings
+        summary = summarise(self.sim, history, self.recorder, reason, self.first_step, self.seconds_rows, self._passing)
         if self.recorder is not None:
             with suppress(*([OutputError] if failure else [])):
                 self.recorder.folder.end(summary | ({"message": str(failure)} if failure else {}))
@@ -131,13 +137,31 @@ class _Job:
             raise failure
         return summary
 
+    def _warn(self, message: str) -> None:
+        self._passing.append(message)
+        self.sim.notices.warn_in_passing(message)
+
+    def _warn_of_request(self, until: float, last: int) -> None:
+        sim = self.sim
+        end = sim.origin[1] + (last - sim.origin[0]) * sim.step
+        if end - until > SLACK * sim.step:
+            self._warn(f"no step ends at t = {until:.12g}, so the run ends at t = {end:.12g}")
+        if self.recorder is None:
+            if self.schedule != Output():
+                self._warn('schedule: nothing is written, as there is no output; name a folder, as in output="run"')
+        elif message := disk_warning(sim, self.recorder.folder, self.schedule, until, last - sim.step_count):
+            self._warn(message)
+
     def _start(self) -> None:
         self.sim.check_resolution()
-        if self.recorder is None or self.recorder.checkpointed is not None:
+        if self.recorder is None:
+            return
+        if self.recorder.checkpointed is not None:
+            if not self.sim.is_saved:  # the checkpoint there does not lead to this state
+                self._checkpoint()
             return
         self._add_row(self.history)
-        from_snapshot = starts_from_snapshot(self.sim)
-        if self.schedule.snapshots is not None or from_snapshot:
+        if self.schedule.snapshots is not None or self.recorder.starts_from_snapshot:
             self.recorder.snapshot(self._attributes())
         # Killed before its first checkpoint, a run starts again from its case, which here could not give this state.
         if self.sim.step_count or any(name.startswith("inputs/") for name in self.sim.model.stored_arrays()):
@@ -147,6 +171,8 @@ class _Job:
         sim = self.sim
         now = time.monotonic()
         self.stops.note_step(now, 0.0)
+        if sim.step_count < last and not sim.state.has_changed():
+            sim.state.forget()
         while sim.step_count < last:
             if reason := self._agree(now):
                 return reason
@@ -217,19 +243,30 @@ class _Job:
 
     def _add_row(self, history: History) -> None:
         row = self._current_row()
-        before = history.drifts()
         history.add(row)
-        for name, drift in history.drifts().items():
-            if (before[name] or 0) <= _LARGE_DRIFT < (drift or 0):
-                self.team.warn(
-                    f"at t = {self.sim.time:.6g} the {name.replace('_', ' ')} has passed {_LARGE_DRIFT:.0%}, so the "
-                    "solution is that far off, at least; take a smaller time.step or a higher time.order"
-                )
+        self._judge(row, history)
         if self.recorder is not None:
             self.recorder.add_row(row)
 
+    def _judge(self, row: dict[str, float], history: History) -> None:
+        warn_once = self.sim.notices.warn_once
+        for name in [name for name, value in row.items() if not math.isfinite(value)]:
+            result = ", so the energy drift is unknown" if name in ("energy", "work") else ""
+            warn_once(
+                f"finite {name}",
+                f"at t = {self.sim.time:.6g} the column {name} is {row[name]}{result}; "
+                "look for a formula that overflows or is singular on the grid",
+            )
+        for name, drift in (("energy", history.energy_drift), ("charge", history.charge_drift)):
+            if drift > _LARGE_DRIFT:
+                warn_once(
+                    f"{name} drift",
+                    f"at t = {self.sim.time:.6g} the {name} drift has passed {_LARGE_DRIFT:.0%}, so the "
+                    "solution is that far off, at least; take a smaller time.step or a higher time.order",
+                )
+
     def _checkpoint(self) -> None:
-        if self.recorder is not None and self.recorder.checkpointed != self.sim.step_count:
+        if self.recorder is not None and not (self.recorder.checkpointed == self.sim.step_count and self.sim.is_saved):
             began = time.monotonic()
             self.recorder.checkpoint(self._attributes(), self.history)
             self.stops.note_checkpoint(time.monotonic() - began)
@@ -237,11 +274,11 @@ class _Job:
 
     def _close(self) -> History:
         """Checkpoint the last step and give it a row. A row off the schedule is no part of what a resume takes over."""
+        self.sim.check_resolution()
         self._checkpoint()
         history = copy(self.history)
         if history.last_row != self.sim.step_count:
             self._add_row(history)
         if self.recorder is not None:
             self.recorder.sync()
-        self.sim.check_resolution()
         return history

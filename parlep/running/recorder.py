@@ -11,25 +11,27 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
+from parlep.running.evolution import Evolution
 from parlep.running.history import History
-from parlep.running.resuming import bookmark
+from parlep.running.record import case_text, start_in_new_folder
+from parlep.running.schedule import Output
 from parlep.storage import RunFolder, driver, write_checkpoint, write_snapshot
 from parlep.storage.table import Table
 from parlep.storage.xdmf import update_index, write_mesh
-
-if TYPE_CHECKING:
-    from parlep.simulation import Simulation
 
 
 class Recorder:
     """Writes one simulation's files. `add_row` and `flush` concern this rank alone; the rest is collective."""
 
-    def __init__(self, sim: Simulation, folder: RunFolder, case: str, checkpointed: int | None) -> None:
+    def __init__(
+        self, sim: Evolution, folder: RunFolder, until: float, schedule: Output, checkpointed: int | None
+    ) -> None:
         """`checkpointed` is the step of the checkpoint that the run goes on from, or None for a new run."""
-        self.sim, self.folder, self.case = sim, folder, case
+        self.sim, self.folder = sim, folder
         self.checkpointed = checkpointed
+        self.starts_from_snapshot = checkpointed is None and start_in_new_folder(sim)
+        self.case = case_text(sim, until, schedule)
         self.seconds = 0.0
         self._table: Table | None = None
 
@@ -72,9 +74,8 @@ class Recorder:
             arrays, values = sim.restart_data()
             texts = {"case": self.case, "restart": json.dumps(values), "history": json.dumps(asdict(history))}
             path = folder.checkpoints / folder.name(sim.step_count)
-            mark = bookmark(sim)
-            mark.checksum = write_checkpoint(path, sim.grid, {**sim.state, **arrays}, {**attributes, **texts})
-            mark.folder, self.checkpointed = folder.path.resolve(), sim.step_count
+            sim.checksum = write_checkpoint(path, sim.grid, sim.blocks | arrays, {**attributes, **texts})
+            sim.folder, sim.is_saved, self.checkpointed = folder.path.resolve(), True, sim.step_count
             folder.prune()
 
     def sync(self) -> None:

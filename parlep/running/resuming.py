@@ -3,37 +3,19 @@
 from __future__ import annotations
 
 import tomllib
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import tomli_w
 
 from parlep.errors import InputError
+from parlep.running.evolution import Evolution
 from parlep.running.history import History
-from parlep.running.schedule import Output
-from parlep.simulation import FIRST_SNAPSHOT, Simulation
-from parlep.storage import Checkpoint, RunFolder
+from parlep.running.physics import Physics, with_start_of
+from parlep.storage.checkpoints import Checkpoint
+from parlep.storage.folder import RunFolder
 
 
-@dataclass
-class Bookmark:
-    """What a simulation's next run takes over from its last: the history, and which checkpoint it left where."""
-
-    history: History | None = None
-    folder: Path | None = None
-    checksum: str | None = None
-
-
-_bookmarks: WeakKeyDictionary[Simulation, Bookmark] = WeakKeyDictionary()
-
-
-def bookmark(sim: Simulation) -> Bookmark:
-    return _bookmarks.setdefault(sim, Bookmark())
-
-
-def restore(sim: Simulation, folder: RunFolder, checkpoint: Checkpoint) -> None:
+def restore(sim: Evolution, folder: RunFolder, checkpoint: Checkpoint) -> None:
     """Put a simulation into a checkpoint's state. Its next run in that folder goes on from there."""
 
     def read(name: str, out: np.ndarray) -> None:
@@ -41,32 +23,40 @@ def restore(sim: Simulation, folder: RunFolder, checkpoint: Checkpoint) -> None:
             checkpoint.read(sim.grid, name, out)
 
     sim.restore(checkpoint.restart, read)
-    _bookmarks[sim] = Bookmark(History(**checkpoint.history), folder.path.resolve(), checkpoint.checksum)
+    sim.history = History.stored(checkpoint.history)
+    sim.folder, sim.checksum, sim.is_saved = folder.path.resolve(), checkpoint.checksum, True
 
 
-def enter(sim: Simulation, folder: RunFolder, *, resume: bool, overwrite: bool) -> int | None:
+def enter(sim: Evolution, folder: RunFolder, *, resume: bool, overwrite: bool) -> int | None:
     """Claim a folder, and give the step of the checkpoint that the run goes on from, or None for a new run."""
-    mark = bookmark(sim)
-    returning = not overwrite and mark.folder == folder.path.resolve()
+    returning = not overwrite and sim.folder == folder.path.resolve()
     checkpoint = folder.claim(resume=resume or returning, overwrite=overwrite)
     if checkpoint is None:
         return None
-    if returning and checkpoint.checksum == mark.checksum:
-        return checkpoint.step
+    if returning and checkpoint.checksum == sim.checksum:
+        has_new_start = sim.history is None  # assigned to before its first step
+        return None if has_new_start else checkpoint.step
     if not resume:
         raise InputError(f"{folder.path} has changed since this simulation wrote there; pass resume or overwrite")
-    stored, ours = tomllib.loads(checkpoint.case), tomllib.loads(tomli_w.dumps(sim.case))
-    if changed := [key for key in ("parameters", "grid", "equation") if stored.get(key) != ours.get(key)]:
-        raise InputError(
-            f"{changed[0]}: {ours.get(changed[0])} is not what {checkpoint.path} has, {stored.get(changed[0])}; "
-            "build the simulation as it was, or use `parlep resume`"
-        )
+    stored = tomllib.loads(checkpoint.case)
+    case = with_start_of(tomllib.loads(tomli_w.dumps(sim.case)), stored)
+    if changed := Physics(case).changes(Physics(stored)):
+        raise refusal(changed, checkpoint, "build the simulation as it was, or use `parlep resume`")
     _require_same_inputs(sim, checkpoint)
     restore(sim, folder, checkpoint)
+    sim.case = case
     return checkpoint.step
 
 
-def _require_same_inputs(sim: Simulation, checkpoint: Checkpoint) -> None:
+def refusal(changed: list[str], checkpoint: Checkpoint, remedy: str) -> InputError:
+    if all(key.startswith(("parameters.", "observables.")) for key in changed):
+        remedy = "an observable may be added or dropped, so give the new one another name"
+    return InputError(
+        f"{', '.join(changed)}: a resumed run must keep its physics, and this differs from {checkpoint.path}; {remedy}"
+    )
+
+
+def _require_same_inputs(sim: Evolution, checkpoint: Checkpoint) -> None:
     """A case cannot spell out a potential that is an array or a function, so its values are compared."""
     with sim.grid.team.together():
         for name, ours in sim.model.stored_arrays().items():
@@ -77,15 +67,3 @@ def _require_same_inputs(sim: Simulation, checkpoint: Checkpoint) -> None:
                         f"equation.potential: its values are not those in {checkpoint.path}; "
                         "build the simulation as it was, or use `parlep resume`"
                     )
-
-
-def starts_from_snapshot(sim: Simulation) -> bool:
-    """Whether the case leaves some initial data, given in Python, to the run's own first snapshot."""
-    return FIRST_SNAPSHOT in sim.case.get("initial", {}).values()
-
-
-def case_text(sim: Simulation, until: float, schedule: Output) -> str:
-    """The case file that repeats or resumes this run."""
-    output = {name: value for name, value in asdict(schedule).items() if value is not None}
-    time = {**sim.case.get("time", {}), "end": until}
-    return tomli_w.dumps({**sim.case, "time": time, "output": {**output, "local_energy": bool(sim.local_energy)}})

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import resource
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from parlep.running.evolution import Evolution
 from parlep.running.history import History
 from parlep.running.recorder import Recorder
 from parlep.storage import driver
 
-if TYPE_CHECKING:
-    from parlep.simulation import Simulation
-
 
 def summarise(
-    sim: Simulation, history: History, recorder: Recorder | None, reason: str, first_step: int, seconds_rows: float
+    sim: Evolution,
+    history: History,
+    recorder: Recorder | None,
+    reason: str,
+    first_step: int,
+    seconds_rows: float,
+    warnings: list[str],
 ) -> dict[str, Any]:
     """The same on every rank, with rank 0's timings. Collective."""
     team, statistics = sim.grid.team, sim.statistics()
@@ -29,13 +34,19 @@ def summarise(
         "first_step": first_step,
         "checkpoint": f"checkpoints/{written}" if written else None,
         **history.drifts(),
+        "warnings": list(dict.fromkeys([*sim.notices.messages, *warnings])),
+        "assignments": list(sim.assignments),
         "iterations_per_step": statistics["sweeps"] / max(statistics["steps"], 1),
         **statistics,
         "seconds_output": seconds_rows + (recorder.seconds if recorder else 0.0),
         "hdf5": driver(team),
         "peak_memory": int(team.max(_peak_memory())),
     }
-    return team.broadcast(summary)
+    return team.broadcast({key: _none_unless_finite(value) for key, value in summary.items()})
+
+
+def _none_unless_finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _peak_memory() -> int:

@@ -1,0 +1,237 @@
+"""A state, its clock, and the stepper that moves it: all that the loop needs of a simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parlep.base.workers import Workers, aligned
+from parlep.equations.base import Equation, Measures
+from parlep.errors import InputError
+from parlep.integrators.crk.stepper import Stepper
+from parlep.integrators.memory import affordable_kinds
+from parlep.integrators.method import CRK
+from parlep.integrators.solver import Solver
+from parlep.models.probes import Probes, column
+from parlep.models.start import set_initial
+from parlep.running.history import History
+from parlep.running.notices import Notices
+from parlep.space.base import Mesh
+from parlep.space.state import WatchedState
+
+
+class Evolution:
+    """Its arguments have been checked. Methods are collective, and all but `restore` belong inside `in_use`."""
+
+    def __init__(
+        self,
+        grid: Mesh,
+        equation: Equation,
+        method: CRK,
+        solver: Solver,
+        probes: Probes,
+        *,
+        step: float,
+        start: float,
+        initial: Any,
+        normalize: Any,
+        local_energy: bool,
+        threads: int,
+        case: dict[str, Any],
+    ) -> None:
+        began = perf_counter()
+        self.grid, self.equation, self.method, self.solver, self.probes = grid, equation, method, solver, probes
+        self.step, self.local_energy, self.threads, self.case = step, local_energy, threads, case
+        self.step_count, self.origin, self.work = 0, (0, start), 0.0
+        self.notices = Notices(grid.team)
+        self.history: History | None = None
+        self.assignments: list[float] = []  # the times at which the state was assigned to, after the start
+        self.follows_case = True  # whether the case's [initial] leads to the present state
+        self.folder: Path | None = None  # where the last checkpoint is, and its checksum
+        self.checksum: str | None = None
+        self.is_saved = False  # whether that checkpoint has all assignments
+        with self.notices.listening():
+            kinds = affordable_kinds(grid, equation, method, solver)
+            self.model = equation.discretize(grid, method.stages, Workers(threads), solver.fft)
+            self.fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
+            self._has_state = initial is not None
+            if self._has_state:
+                set_initial(self.fields, self.model, equation, initial, normalize)
+            self._stepper = Stepper(self.model, method, step, solver, kinds, self.fields)
+        self.blocks = dict(zip(equation.fields, self.fields, strict=True))
+        self.state = WatchedState(grid, equation.fields, self.fields)
+        self._steps_taken, self._setup_seconds = 0, perf_counter() - began
+        self._seconds = np.zeros(4)
+
+    @property
+    def time(self) -> float:
+        """Never summed, so it does not drift: the origin moves only when a resumed run changes the step."""
+        return self.origin[1] + (self.step_count - self.origin[0]) * self.step
+
+    @contextmanager
+    def in_use(self, needs_state: bool = True) -> Iterator[None]:
+        """Around each call by a user, who may have assigned to the state since the last."""
+        with self.notices.listening():
+            changed, assigned = self.grid.team.max([self.state.has_changed(), self.state.was_assigned])
+            self._has_state = self._has_state or bool(changed or assigned)
+            if needs_state:
+                self.require_state()
+            if changed:
+                self._count_assignment()
+            steps = self._steps_taken
+            try:
+                yield
+            finally:
+                if self._steps_taken != steps or self.state.before is None:
+                    self.state.remember()
+
+    def require_state(self) -> None:
+        if not self._has_state:
+            raise InputError(
+                'initial: is None, so there is no state yet; give initial data, such as "exp(-x^2)", '
+                "or assign to sim.state, or resume from a folder that has a checkpoint"
+            )
+
+    def _count_assignment(self) -> None:
+        """At the start, an assignment gives new initial data. Later it is a kick, whose energy counts as work."""
+        self.follows_case = self.is_saved = False
+        with np.errstate(all="ignore"):
+            old = self.model.measure(self.fields if self.state.before is None else self.state.before, self.time)
+            new = self.measure()
+        if not math.isfinite(new.energy):
+            return  # the next step says so, and the work waits for a state that has an energy
+        self._stepper.memory["terms"] = 0
+        self.state.remember()
+        if self.step_count == 0:
+            self.history = None
+            return
+        self.work += new.energy - old.energy
+        if self.time not in self.assignments:
+            self.assignments.append(self.time)
+        if self.history is not None:
+            self.history.measure_afresh(self._charge_columns(new), energy_scale(new))
+
+    def advance(self) -> None:
+        began = self._clocks()
+        self._stepper.advance(self.time, self.step_count)
+        self.step_count += 1
+        if self.model.force.driven and (step := self._stepper.last_step(self.time)):
+            shares = [
+                self.grid.partial_integral(self._stepper.mean_power(step, slab), slab) for slab in self.grid.slabs
+            ]
+            self.work += self.step * float(self.grid.team.sum(sum(shares)))
+        self._steps_taken += 1
+        self._seconds += self._clocks() - began
+
+    def _clocks(self) -> np.ndarray:
+        carrier = self.model.carrier
+        return np.array([perf_counter(), self._stepper.compiler.seconds, carrier.seconds, carrier.transpose_seconds])
+
+    def measure(self) -> Measures:
+        return self.model.measure(self.fields, self.time)
+
+    def start_history(self, row: Mapping[str, float]) -> History:
+        """The history so far, or else one that starts at this row."""
+        if self.history is None:
+            measures = self.measure()
+            self.history = History.starting(row, energy_scale(measures), self._charge_columns(measures))
+        return self.history
+
+    def _charge_columns(self, measures: Measures) -> dict[str, float]:
+        return {column("charge", name, self.equation): value for name, value in measures.charges.items()}
+
+    def energy_density(self) -> np.ndarray:
+        return self.model.energy_density(self.fields, self.time)
+
+    def local_energy_residual(self) -> np.ndarray:
+        step = self._stepper.last_step(self.time)
+        if step is None:
+            return np.zeros(self.grid.local_shape)
+        power = self._stepper.mean_power(step, slice(None)) if self.model.force.driven else 0.0
+        return self.grid.cell_means(self.model.local_residual(step) - power)
+
+    def diagnostics(self) -> dict[str, float]:
+        measures = self.measure()
+        row = {"step": self.step_count, "time": self.time, "energy": measures.energy} | self._charge_columns(measures)
+        row |= {**measures.columns, "iterations": self._stepper.memory["iterations"]}
+        if self.model.force.driven or self.assignments or self.work:
+            row["work"] = self.work
+        if self.local_energy:
+            row["local_energy_residual"] = float(self.grid.team.max(abs(self.local_energy_residual()).max()))
+        return row | self.probes.measure(self.blocks, self.time)
+
+    def check_resolution(self) -> None:
+        for kind, message in self.model.concerns(self.fields, self.time).items():
+            self.notices.warn_once(kind, f"at t = {self.time:.6g} {message}")
+
+    def kernel_source(self) -> str:
+        return "\n\n\n".join(self._stepper.compiler.sources)
+
+    def snapshot_arrays(self) -> dict[str, np.ndarray]:
+        arrays = dict(self.blocks)
+        if self.local_energy:
+            arrays |= {"energy_density": self.energy_density(), "local_energy_residual": self.local_energy_residual()}
+        return arrays
+
+    def _stage_arrays(self) -> dict[str, np.ndarray]:
+        names = [f"restart/{name}_{j}" for name in self.blocks for j in range(self.method.stages)]
+        return {
+            name: row.reshape(self.grid.local_shape) for name, row in zip(names, self._stepper.stages.c, strict=True)
+        }
+
+    def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """The arrays and values that the next step needs besides the fields."""
+        values = {"step_count": self.step_count, "step_size": self.step, "work": self.work}
+        values |= {"origin_step": self.origin[0], "origin_time": self.origin[1]}
+        record = {"assignments": list(self.assignments), "follows_case": self.follows_case, **self.notices.save()}
+        scheme = {"scheme": self._scheme(), **self._stepper.memory}
+        return self._stage_arrays() | self.model.stored_arrays(), values | record | scheme
+
+    def _scheme(self) -> str:
+        return " ".join(map(str, self.method.table().values()))
+
+    def restore(self, values: Mapping[str, Any], read: Callable[[str, np.ndarray], None]) -> None:
+        """Go on from `restart_data`; read(name, out) fills an array. A new step or method starts its guess afresh."""
+        self.step_count, self.work = int(values["step_count"]), float(values["work"])
+        self.origin = int(values["origin_step"]), float(values["origin_time"])
+        if values["step_size"] != self.step:
+            self.origin = self.step_count, self.origin[1] + (self.step_count - self.origin[0]) * values["step_size"]
+        self.assignments, self.follows_case = list(values.get("assignments", ())), values.get("follows_case", True)
+        self.notices.load(values)
+        arrays, memory = self.blocks | self.model.stored_arrays(), self._stepper.memory
+        memory.update(terms=0, iterations=int(values["iterations"]))
+        if values["step_size"] == self.step and values["scheme"] == self._scheme():
+            arrays |= self._stage_arrays()
+            memory.update({key: int(values[key]) for key in memory})
+        for name, out in arrays.items():
+            read(name, out)
+        self._has_state = True
+        self.state.remember()
+
+    def statistics(self) -> dict[str, Any]:
+        elapsed, compiling, transforms, transposes = self._seconds.tolist()
+        uses_pfft = self.solver.fft == "fftw" and len(self.grid.axes) > 1
+        return {
+            "steps": self._steps_taken,
+            "sweeps": self._stepper.stages.sweeps,
+            "seconds_setup": self._setup_seconds + compiling,
+            "seconds_compiling": self._stepper.compiler.seconds,
+            "seconds_stepping": elapsed - compiling,
+            "seconds_transforms": transforms,
+            "seconds_transposes": transposes,
+            "ranks": self.grid.team.size,
+            "threads": self.threads,
+            "transform": "mpi4py-fft" if self.grid.team.size > 1 or uses_pfft else "serial",
+            "solver": self._stepper.name,
+        }
+
+
+def energy_scale(measures: Measures) -> float:
+    """The summed magnitudes of the energy's terms: what a drift is measured against."""
+    return float(sum(map(abs, measures.energy_terms)))

@@ -12,8 +12,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from parlep.errors import InputError
+from parlep.slurm.launchers import matching_plugin
 from parlep.slurm.requeuing import objection
 from parlep.slurm.script import Request, batch_script
+from parlep.slurm.sequel import sequel_script
 from parlep.slurm.watch import Outcome
 
 SHELLISH = st.text(" \t'\"`$(){}[]<>|&;#%!*?~=\\-aψ", min_size=1, max_size=30)
@@ -81,6 +83,10 @@ def stopped(reason):
         (stopped("SIGUSR1"), {"stop_file": True}, "STOP"),
         (stopped("SIGUSR1"), {"cancelled": True}, "cancelled"),
         (stopped("SIGTERM"), {}, "SIGTERM"),
+        (stopped("SIGTERM"), {"preempted": True, "advanced": False}, None),
+        ({}, {"preempted": True, "cancelled": True}, None),
+        (stopped("stop-file"), {"preempted": True}, "STOP"),
+        ({"status": "failed", "stop_reason": "error"}, {"preempted": True}, "failed"),
         (stopped("SIGINT"), {}, "SIGINT"),
         (stopped("walltime"), {"advanced": False}, "no progress"),
         (stopped("walltime"), {"requeues_left": 0}, "--max-requeues"),
@@ -90,3 +96,40 @@ def test_only_a_run_that_ran_out_of_time_and_advanced_is_requeued(summary, facts
     facts = {"advanced": True, "timed_out": False, "cancelled": False, "stop_file": False, "requeues_left": 1} | facts
     found = objection(Outcome(75, summary, facts.pop("advanced")), **facts)
     assert found is None if why is None else why in found
+
+
+# The beginnings of MPI_Get_library_version, and the plugins that Slurm's MPI guide gives for each.
+@pytest.mark.parametrize(
+    ("library", "offered", "plugin"),
+    [
+        ("Open MPI v4.1.4, package: Debian OpenMPI", "none pmi2 pmix", "pmix"),
+        ("Open MPI v4.1.4, package: Debian OpenMPI", "none pmi2", "pmi2"),
+        ("MPICH Version: 4.0.2\nMPICH configure: --with-device=ch4:ofi", "none pmi2 pmix", "pmi2"),
+        ("MPICH Version: 4.2.0\nMPICH configure: --with-pmix=/usr", "none pmi2 pmix", "pmix"),
+        ("MPICH Version: 4.2.0\nMPICH configure: --with-pmix=no", "none pmi2 pmix", "pmi2"),
+        ("Intel(R) MPI Library 2021.14 for Linux* OS", "none pmi2 pmix", "pmi2"),
+        ("MPI VERSION    : CRAY MPICH version 8.1.28", "cray_shasta none pmi2 pmix", "cray_shasta"),
+        ("Intel(R) MPI Library 2021.14 for Linux* OS", "none", None),
+        ("", "none pmi2 pmix", None),
+    ],
+)
+def test_sruns_plugin_suits_the_mpi(library, offered, plugin):
+    assert matching_plugin(library, offered.split()) == plugin
+
+
+def test_a_sequel_keeps_the_request_but_is_neither_held_nor_an_array():
+    script = """#!/bin/bash
+#SBATCH --gres=tmp:1 --hold "--comment=a --hold b"
+# a comment
+
+#SBATCH --array 1-4 --exclusive -a1-2 --array=3
+module load mpi
+#SBATCH --ignored
+"""
+    assert sequel_script(script, ["parlep", "$(touch ran)"]).splitlines() == [
+        "#!/bin/bash",
+        '#SBATCH --gres=tmp:1 "--comment=a --hold b"',
+        "#SBATCH --exclusive",
+        "trap '' USR1",
+        "exec parlep '$(touch ran)'",
+    ]

@@ -54,6 +54,17 @@ apt_install() {
     apt-get install --yes --no-install-recommends "$@"
 }
 
+# offline COMMAND...: runs COMMAND cut off from all networks, where the rights allow that, since srun and mpirun listen on
+# every address that they find. It gets one address that leads nowhere: the resolver takes loopback alone for no IPv4.
+offline() {
+  local prepare='ip link set lo up && ip link add none0 up type bridge && ip address add 198.51.100.1/24 dev none0'
+  if unshare --net sh -c "$prepare" 2>/dev/null; then
+    unshare --net sh -c "$prepare"' && exec "$@"' sh "$@"
+  else
+    "$@"
+  fi
+}
+
 # Lets Open MPI start as root (containers) and with more ranks than cores; other MPIs ignore this.
 relax_open_mpi() {
   export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1

@@ -2,12 +2,15 @@
 
 import json
 import re
+import shlex
+import shutil
+import sys
 from ipaddress import ip_address
 
 import psutil
 import pytest
-from cluster import SCRIPTS, private_slurm
-from launch import CASE, assert_same_run, checkpoints, error_line, parlep, rows, sets, status_of
+from cluster import SCRIPTS, Job, private_slurm
+from launch import CASE, ENVIRONMENT, assert_same_run, checkpoints, error_line, parlep, rows, sets, status_of
 
 ENDLESS = "time.end=10000"
 AWKWARD = """-a b'c"d $(touch ran) `touch ran` %j%x #e \\ ψ"""
@@ -20,6 +23,12 @@ def slurm():
 
 
 @pytest.fixture(scope="module", autouse=True)
+def start_overdue_early(request):
+    if any("overdue" in item.fixturenames for item in request.session.items):
+        request.getfixturevalue("overdue")
+
+
+@pytest.fixture(scope="module")
 def overdue(slurm, case, tmp_path_factory):
     """A job that hangs until its time limit. Slurm looks at limits twice a minute, so it waits beside other tests."""
     folder = tmp_path_factory.mktemp("overdue") / "run"
@@ -47,30 +56,84 @@ def test_the_private_slurm_listens_on_loopback_only(slurm):
         assert all(ip_address(address).is_loopback for address in addresses)
 
 
-def test_warned_jobs_requeue_and_finish_as_an_unbroken_run_under_both_launchers(slurm, tmp_path):
+def scripted_mpirun(folder):
+    """A PATH on which mpirun is, like Intel's, a shell script that waits for the real launcher."""
+    folder.mkdir()
+    (folder / "mpirun").write_text(f'#!/bin/sh\n{shutil.which("mpirun", path=ENVIRONMENT["PATH"])} "$@"\nexit $?\n')
+    (folder / "mpirun").chmod(0o755)
+    return {"PATH": f"{folder}:{ENVIRONMENT['PATH']}"}
+
+
+def test_warned_jobs_requeue_and_finish_as_an_unbroken_run_under_every_launcher(slurm, tmp_path):
+    """scripts/check-mpis runs this under other MPIs."""
     case, schedule = tmp_path / "cloud.toml", sets("output.diagnostics=0.07", "output.snapshots=3")
     case.write_text(CASE.replace("end = 0.2", "end = 10000"))
-    jobs = {
-        launcher: slurm.sbatch(SCRIPTS / f"{launcher}.sbatch", case, "-o", launcher, *schedule, cwd=tmp_path)
-        for launcher in ("srun", "mpirun")
-    }
-    for job in jobs.values():
+    launchers = {"srun": "srun", "mpirun": "mpirun", "script": "mpirun"}
+    jobs = {}
+    for name, launcher in launchers.items():
+        env = scripted_mpirun(tmp_path / "bin") if name == "script" else {}
+        job = slurm.sbatch(SCRIPTS / f"{launcher}.sbatch", case, "-o", name, *schedule, cwd=tmp_path, env=env)
         job.wait_until(lambda job=job: "part 1" in job.log)
         job.warn()  # the ranks are still starting
         job.control("hold")
+        jobs[name] = job
     for job in jobs.values():
         job.wait_until_requeued()
-    stops = {launcher: status_of(tmp_path / launcher) for launcher in jobs}
+    stops = {name: status_of(tmp_path / name) for name in jobs}
     case.write_text(CASE.replace("end = 0.2", f"end = {max(stop['step'] for stop in stops.values()) + 30}/100"))
     for job in jobs.values():
         job.control("release")
     parlep("run", case, "-o", tmp_path / "unbroken", *schedule, ranks=2)
-    for launcher, job in jobs.items():
+    for name, job in jobs.items():
         assert job.end() == ("COMPLETED", 1), job.log
-        assert (stops[launcher]["stop_reason"], stops[launcher]["ranks"]) == ("SIGUSR1", 2)
-        assert status_of(tmp_path / launcher)["first_step"] == stops[launcher]["step"] > 0
-        assert f"part 1, under {launcher}" in job.log
-        assert_same_run(tmp_path / launcher, tmp_path / "unbroken")
+        assert (stops[name]["stop_reason"], stops[name]["ranks"]) == ("SIGUSR1", 2)
+        assert status_of(tmp_path / name)["first_step"] == stops[name]["step"] > 0
+        assert f"part 1, under {launchers[name]}" in job.log
+        assert_same_run(tmp_path / name, tmp_path / "unbroken")
+
+
+def test_a_preempted_job_is_requeued_and_its_user_can_still_stop_it(case, tmp_path):
+    folder = tmp_path / "run"
+    with private_slurm() as slurm:  # of its own, since the urgent job takes every processor
+        job = endless(slurm, case, folder, "--", "--partition=spare")
+        urgent = slurm.sbatch("--partition=urgent", "--ntasks=16", "--wrap=sleep 600", cwd=tmp_path)
+        job.wait_until_requeued()
+        stop = status_of(folder)
+        assert stop["stop_reason"] == "SIGTERM"
+        assert "which was preempted" in job.log
+        urgent.cancel()
+        job.wait_until(lambda: "resuming" in job.log and not (folder / "status.json").exists())
+        job.cancel("--signal=TERM")
+        assert job.end() == ("FAILED", 1), job.log
+    assert "not requeued: its user stopped the run with SIGTERM" in job.log
+    assert status_of(folder)["first_step"] == stop["step"]
+
+
+def test_a_job_that_may_not_be_requeued_submits_its_sequel(slurm, case, tmp_path):
+    request = ("--no-requeue", "--ntasks=1", "--cpus-per-task=2", "--time=47", f"--job-name={AWKWARD}")
+    words = (SCRIPTS / "srun.sbatch", case, f"--output={AWKWARD}", *sets(ENDLESS), "--max-requeues", 1)
+    first = slurm.sbatch(*request, *words, cwd=tmp_path)
+    first.wait_until(lambda: "part 1" in first.log)
+    first.warn()
+    assert first.end() == ("FAILED", 0), first.log
+    stop = status_of(tmp_path / AWKWARD)
+    second = Job(slurm, re.search(r"Submitted batch job (\d+)", first.log)[1], tmp_path)
+    second.wait_until(lambda: "part 2" in second.log)
+    assert [second.show(code) for code in ("%j", "%l", "%C")] == [AWKWARD, "47:00", "2"]
+    second.warn()
+    assert second.end() == ("FAILED", 0), second.log
+    assert "it has used up --max-requeues" in second.log
+    assert status_of(tmp_path / AWKWARD)["first_step"] == stop["step"]
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_a_command_in_an_interactive_job_is_one_process_and_can_launch_more(slurm, plugin):
+    team = shlex.join([sys.executable, "-c", "from parlep.base.team import Team; print('size', Team().size)"])
+    typed = f"if [ -t 0 ]; then {team}; srun --overlap --mpi=pmix -n 2 sh -c {shlex.quote(team + '; true')}; fi; true"
+    words = ["srun", f"--mpi={plugin}", "-n", "4", "--pty", "bash", "-c", typed]
+    said = slurm.ask(sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])", *words)
+    assert re.findall(r"size (\d)", said) == ["1", "2", "2"], said
 
 
 def test_a_submitted_job_keeps_its_case_and_its_awkward_names(slurm, tmp_path):

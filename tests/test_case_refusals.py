@@ -132,8 +132,12 @@ def test_files_that_are_no_case(tmp_path, monkeypatch):
 
 
 def test_an_array_in_another_format_is_refused_as_a_file_and_not_as_a_formula(tmp_path):
-    np.savetxt(tmp_path / "v.csv", np.ones(64))
-    assert_refused(case_with(f"equation.potential={tmp_path / 'v.csv'}").simulation, "equation.potential", "numpy.save")
+    (tmp_path / "v.csv").write_text("no numbers")
+    assert_refused(
+        case_with(f"equation.potential={tmp_path / 'v.csv'}").simulation,
+        "equation.potential",
+        "not a format that parlep reads",
+    )
 
 
 def test_a_pickle_in_an_array_is_not_run(tmp_path):

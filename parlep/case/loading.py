@@ -17,12 +17,11 @@ from parlep.case.text import MAX_BYTES, Table, decode, entries, read_table
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 from parlep.expressions.tokens import NAME
+from parlep.formats.endings import ENDINGS
 from parlep.running.statements import FILE_KEYS, is_file, require
 
 MAX_STEPS = 999_999_999
 _OFF = ("none", "false", "off", "never")
-# The reader of arrays says how to convert the kinds that it does not take.
-_FILE_ENDINGS = (".h5", ".hdf5", ".npy", ".npz", ".mat", ".nc", ".csv", ".dat", ".txt")
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -83,9 +82,11 @@ def _why_not(path: Path, error: Exception) -> str:
 def _locate_files(table: Table, folders: list[Path]) -> None:
     """Make each path absolute: in the first of the folders that has the file, or else the first of all."""
     for key, holder, name in entries(table):
-        if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or name in FILE_KEYS:
+        if not re.fullmatch(r"initial\.\w+|equation\.potential(\.\w+)?", key) or is_file(holder):
             continue
-        if isinstance(holder[name], str) and holder[name].lower().endswith(_FILE_ENDINGS):
+        if isinstance(holder[name], list):
+            raise InputError(f"{key}: is a list; give a formula, or keep the array in a file and give its name")
+        if isinstance(holder[name], str) and holder[name].lower().endswith(ENDINGS):
             holder[name] = {"file": holder[name]}
         if not is_file(entry := holder[name]):
             continue
@@ -93,7 +94,10 @@ def _locate_files(table: Table, folders: list[Path]) -> None:
         for part, text in entry.items():
             if part not in FILE_KEYS:
                 raise InputError(f"{key}.{part}: unknown key; a file takes only {', '.join(FILE_KEYS)}")
-            if not isinstance(text, str) or "\0" in text:
+            if part == "times":
+                if not key.startswith("initial."):
+                    raise InputError(f"{key}.times: only initial data takes a factor; scale the array in the file")
+            elif not isinstance(text, str) or "\0" in text:
                 raise InputError(f"{key}.{part}: {text!r:.60} is not a name; give text in quotes")
         if entry["file"]:  # empty for an array that was given in Python and lives in the checkpoints
             paths = [(folder / os.path.expanduser(entry["file"])).absolute() for folder in folders]  # noqa: PTH111

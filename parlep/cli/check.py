@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ranks", metavar="N", type=int, default=1, help="the number of ranks to plan for (default: 1)"
     )
+    parser.add_argument("--threads", metavar="N", type=int, default=1, help="threads on each rank (default: 1)")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -25,35 +26,30 @@ def main(args: argparse.Namespace) -> int:
     from parlep.integrators.memory import memory_needs
     from parlep.running.footprint import Footprint
     from parlep.running.schedule import steps_to
+    from parlep.slurm.layout import layout_advice, require_fit
 
-    ranks = count(args.ranks, "--ranks", 1, 10**9)
+    ranks, threads = count(args.ranks, "--ranks", 1, 10**9), count(args.threads, "--threads", 1, 1024)
     case = load(args.case, args.overrides)
     grid, equation, method = case.grid(), case.equation(), case.method()
-    grid.rank_grid(ranks, equation.dtype.kind == "f")
+    real = equation.dtype.kind == "f"
+    require_fit(grid, ranks, real)
     check_files(case)
     needs = memory_needs(grid, equation, method, case.solver(), ranks)
     start = case.physics.start
     steps = steps_to(case.end - start, case.step)
-    report.show(
-        {
-            "equation": equation.describe(),
-            "grid": str(grid),
-            "method": ", ".join(f"{key} {value}" for key, value in method.table().items()).removeprefix("method "),
-            "steps": f"{steps} of {case.step:g}, to t = {start + steps * case.step:g}",
-            "most ranks": str(_most_ranks(grid, equation.dtype.kind == "f")),
-            "memory per rank": f"on {ranks} rank{'s' * (ranks > 1)}: "
-            + ", ".join(f"{kind} {report.size(need)}" for kind, need in needs.items()),
-            "disk": str(
-                Footprint(grid, equation, method.stages, case.local_energy, case.output, case.end - start, steps)
-            ),
-        }
-    )
+    lines = {
+        "equation": equation.describe(),
+        "grid": str(grid),
+        "method": ", ".join(f"{key} {value}" for key, value in method.table().items()).removeprefix("method "),
+        "steps": f"{steps} of {case.step:g}, to t = {start + steps * case.step:g}",
+        "most ranks": str(math.prod(grid._most_cuts(real)) if grid.periodic else 1),
+        "layout": layout_advice(grid, ranks, threads, real),
+        "memory per rank": ("on 1 rank: " if ranks == 1 else f"on {ranks} ranks: ")
+        + ", ".join(f"{kind} {report.size(need)}" for kind, need in needs.items()),
+        "disk": str(Footprint(grid, equation, method.stages, case.local_energy, case.output, case.end - start, steps)),
+    }
+    report.show({label: text for label, text in lines.items() if text})
     return 0
-
-
-def _most_ranks(grid: Any, real: bool) -> int:
-    """Real fields have half as many modes along the last axis, so fewer ranks can share them."""
-    return math.prod(grid._most_cuts(real)) if grid.periodic else 1
 
 
 def check_files(case: Case) -> None:

@@ -75,6 +75,7 @@ def run(
             stack.enter_context(stops.listening())
             folder = output if isinstance(output, RunFolder) else stack.enter_context(RunFolder(output, team))
             checkpointed = enter(evolution, folder, resume=resume, overwrite=overwrite)
+            stops.recall(folder.on_root(folder.last_status))
         evolution.require_state()
         last = _last_step(evolution, until)
         recorder = None if folder is None else Recorder(evolution, folder, until, schedule, checkpointed)
@@ -129,7 +130,13 @@ class _Job:
             self._warn(f"stopped by {reason} at t = {self.sim.time:g}, before the end at t = {until:g}")
         if self.recorder is not None and self.recorder.folder.team is not self.team:
             self._passing += self.recorder.folder.team.warnings
-        summary = summarise(self.sim, history, self.recorder, reason, self.first_step, self.seconds_rows, self._passing)
+        job = {
+            "first_step": self.first_step,
+            "seconds_output": self.seconds_rows + (self.recorder.seconds if self.recorder else 0.0),
+            "seconds_checkpoint": self.stops.checkpoint_seconds,
+            "warnings": list(dict.fromkeys([*self.sim.notices.messages, *self._passing])),
+        }
+        summary = summarise(self.sim, history, self.recorder, reason, job)
         if self.recorder is not None:
             with suppress(*([OutputError] if failure else [])):
                 self.recorder.folder.end(summary | ({"message": str(failure)} if failure else {}))

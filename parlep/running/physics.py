@@ -13,9 +13,9 @@ from parlep.errors import InputError
 from parlep.expressions import number, parse
 from parlep.expressions.limits import Refusal, bounded_work
 from parlep.models.probes import Probes
-from parlep.running.statements import FILE_KEYS, Table, equation_of, grid_of, is_file, source
+from parlep.running.statements import Table, equation_of, grid_of, is_file, source
 from parlep.space.fill import by_field
-from parlep.storage.sources import FileArray
+from parlep.space.sources import FileArray
 
 MAX_OBSERVABLES = 100
 # Sections that only add columns. Their keys may come and go, but a column must not change its meaning half way.
@@ -42,6 +42,10 @@ class Physics:
             key, names = f"initial.{name}", (*grid.axes, "t")
             if is_file(given):
                 found[key] = _file(source(given))
+                if "times" in given:
+                    found[f"{key}.times"] = parse(
+                        given["times"], f"{key}.times", names, equation.parameters, noise=True
+                    )
             else:
                 found[key] = parse(given, key, names, equation.parameters, noise=True)
         probes = Probes(grid, equation, case.get("exact"), observables)
@@ -84,7 +88,7 @@ def _charges(normalize: Any, equation: Equation) -> dict[str, float]:
 
 def _file(array: FileArray) -> tuple[Any, ...]:
     """A file is known by its name alone: a run keeps its own copy of the array, and folders move."""
-    return array.path.name, *(getattr(array, key, None) for key in FILE_KEYS[1:])
+    return array.path.name, array.dataset, array.real, array.imag, array.axes
 
 
 def _terms(equation: Equation) -> Table:

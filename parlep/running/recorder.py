@@ -40,7 +40,7 @@ class Recorder:
         after = None if self.checkpointed is None else self.sim.step_count
 
         def open_files() -> None:
-            self._table = Table(folder.diagnostics, columns, None if after is None else history.last_row)
+            self._table = Table(folder.diagnostics, columns, None if after is None else history.last_row, team.warn)
             if after is not None and folder.index.exists():
                 update_index(folder, after)
 

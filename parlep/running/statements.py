@@ -11,11 +11,11 @@ from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 from parlep.space.cells import Cells
 from parlep.space.grid import Grid
-from parlep.storage.sources import FileArray
+from parlep.space.sources import FileArray
 
 Table = dict[str, Any]
 
-FILE_KEYS = ("file", "dataset", "real", "imag", "axes")
+FILE_KEYS = ("file", "dataset", "real", "imag", "axes", "times")
 
 
 def is_file(value: Any) -> bool:
@@ -51,17 +51,21 @@ def grid_of(case: Table, comm: Any = None) -> Grid | Cells:
             raise InputError(f"grid.{name}: {settings[name]!r:.60} is not an axis; write {name}{example}")
     if "cells" in settings["x"]:
         return _cells(settings, parameters, comm)
+    walls = {}
     for name in filter(settings.__contains__, "xyz"):
         axis, key = settings[name], f"grid.{name}"
-        for part in ("cells", "nodes", "boundary"):
-            if part in axis and not (part == "boundary" and str(axis[part]).lower() == "periodic"):
-                raise InputError(
-                    f"{key}.{part}: a Fourier grid is periodic and has only points; "
-                    "for walls or nodes, give the axis x alone, with cells in place of points"
-                )
+        for part in filter(axis.__contains__, ("cells", "nodes")):
+            raise InputError(
+                f"{key}.{part}: a Fourier grid has only points; "
+                "for cells and their nodes, give the axis x alone, with cells in place of points"
+            )
+        if str(axis.get("boundary", "periodic")).lower() != "periodic":
+            walls[name] = axis["boundary"]
         parts = ("min", "max", "points")
         require(axis, key, parts, name + example)
         settings[name] = tuple(plain_number(axis[part], f"{key}.{part}", parameters) for part in parts)
+    if walls:
+        settings["boundary"] = walls
     return Grid(**settings, comm=comm)
 
 

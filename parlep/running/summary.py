@@ -15,15 +15,9 @@ from parlep.storage import driver
 
 
 def summarise(
-    sim: Evolution,
-    history: History,
-    recorder: Recorder | None,
-    reason: str,
-    first_step: int,
-    seconds_rows: float,
-    warnings: list[str],
+    sim: Evolution, history: History, recorder: Recorder | None, reason: str, job: dict[str, Any]
 ) -> dict[str, Any]:
-    """The same on every rank, with rank 0's timings. Collective."""
+    """The same on every rank, with rank 0's timings. `job` holds what only the loop knows. Collective."""
     team, statistics = sim.grid.team, sim.statistics()
     written = recorder and recorder.checkpointed is not None and recorder.folder.name(recorder.checkpointed)
     summary = {
@@ -31,14 +25,12 @@ def summarise(
         "stop_reason": reason,
         "step": sim.step_count,
         "time": float(sim.time),
-        "first_step": first_step,
         "checkpoint": f"checkpoints/{written}" if written else None,
         **history.drifts(),
-        "warnings": list(dict.fromkeys([*sim.notices.messages, *warnings])),
         "assignments": list(sim.assignments),
         "iterations_per_step": statistics["sweeps"] / max(statistics["steps"], 1),
         **statistics,
-        "seconds_output": seconds_rows + (recorder.seconds if recorder else 0.0),
+        **job,
         "hdf5": driver(team),
         "peak_memory": int(team.max(_peak_memory())),
     }

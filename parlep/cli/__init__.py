@@ -27,11 +27,13 @@ COMMANDS = {
     "check": ("check", "show the equation as understood, and the memory, disk and ranks it takes"),
     "info": ("info", "show a run's progress, drifts and checkpoints"),
     "plot": ("plot", "draw a run's fields and conservation errors, or animate them"),
+    "vortices": ("vortices", "find the vortices in a run's snapshots, and link them into tracks"),
+    "spectrum": ("spectrum", "split the kinetic energy of a run's snapshots by wavenumber"),
     "examples": ("examples", "list the bundled cases, or print one"),
     "doctor": ("doctor", "show which MPI, PETSc, HDF5 and FFT are in use, and whether they match"),
 }
 # Every rank of a launcher takes part in these, and in `doctor`, which starts MPI itself. The rest are for rank 0 alone.
-_COLLECTIVE = ("run", "resume", "ground-state")
+_COLLECTIVE = ("run", "resume", "ground-state", "vortices", "spectrum")
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

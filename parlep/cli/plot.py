@@ -19,12 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--time", metavar="T", type=float, help="show the saved state nearest to this time (default: the newest)")
     add("--field", metavar="NAME", action="append", default=[], help="draw only this array; may be repeated")
+    add("--column", metavar="NAME", action="append", default=[], help="draw this column against time; may be repeated")
+    add("--vortices", action="store_true", help="draw the vortices and tracks that `parlep vortices` found")
+    add("--spectrum", action="store_true", help="draw the spectra that `parlep spectrum` wrote")
 
 
 def main(args: argparse.Namespace) -> int:
     # No backend is used, but matplotlib refuses to load if this names one that it lacks, as it may in a notebook.
     os.environ.pop("MPLBACKEND", None)
-    from parlep.plots import plot
+    from parlep.plots.output import plot
 
-    log.info(f"wrote {plot(args.folder, args.output, time=args.time, fields=args.field)}")
+    kinds = {"columns": args.column, "vortices": args.vortices, "spectrum": args.spectrum}
+    log.info(f"wrote {plot(args.folder, args.output, time=args.time, fields=args.field, **kinds)}")
     return 0

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from parlep.running.history import drift_curves
 from parlep.storage.table import read_rows
 
 Columns = dict[str, np.ndarray]
@@ -29,14 +30,13 @@ def read_columns(path: Path) -> Columns:
     return dict(zip(first, table.T, strict=True))
 
 
-def drifts(columns: Columns, fields: tuple[str, ...], energy_scale: float | None) -> Columns:
+def drifts(
+    columns: Columns, fields: tuple[str, ...], energy_scale: float | None, assignments: Sequence[float] = ()
+) -> Columns:
     """The changes that a run's summary reports the largest of: of the energy less any work, and of each charge."""
-    energy = columns["energy"] - np.nan_to_num(columns.get("work", 0.0))
-    name = "energy − work" if "work" in columns else "energy"
-    curves = {name: abs(energy - energy[0]) / (energy_scale or abs(energy[0]) or 1.0)}
-    charges = {name: columns[name] for name in ("charge", *(f"charge_{field}" for field in fields)) if name in columns}
-    total = sum(charge[0] for charge in charges.values())
-    return curves | {name: abs(charge - charge[0]) / (charge[0] or total or 1.0) for name, charge in charges.items()}
+    charges = [name for name in ("charge", *(f"charge_{field}" for field in fields)) if name in columns]
+    curves = drift_curves(columns, charges, energy_scale, assignments)
+    return {"energy − work" if "work" in columns else "energy": curves.pop("energy"), **curves}
 
 
 def draw_curves(axes: Axes, times: np.ndarray, curves: Mapping[str, np.ndarray], **style: object) -> None:

@@ -82,8 +82,9 @@ def _error_curves(source: Source, state: SavedState | None) -> tuple[Columns, di
     if not columns:
         return {}, {}
     fields = state.names if state else tuple(name.removeprefix("charge_") for name in columns)
+    assignments = source.layout.last_status().get("assignments", ())
     groups = {
-        "relative drift": drifts(columns, fields, source.energy_scale()),
+        "relative drift": drifts(columns, fields, source.energy_scale(), assignments),
         "local energy law": {name: columns[name] for name in columns if name == "local_energy_residual"},
         "error against the exact solution": {
             name: columns[name] for name in columns if name.startswith(("error_max", "error_rms"))

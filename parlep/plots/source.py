@@ -11,8 +11,8 @@ from pathlib import Path
 
 from parlep.base.checks import suggestion
 from parlep.errors import InputError, log
+from parlep.formats.failures import DamagedError
 from parlep.storage import Checkpoint, Layout
-from parlep.storage.checkpoints import DamagedError
 from parlep.storage.states import SavedState
 
 _GROUND_STATE = "ground_state.h5"

@@ -1,0 +1,42 @@
+"""Vortices and spectra do not depend on the ranks."""
+
+from pathlib import Path
+
+import pytest
+from mpi4py import MPI
+from whirls import periodic_four, ring, saved, worst_miss
+
+import parlep
+from parlep.analysis.spectra import PARTS, spectrum
+from parlep.analysis.vortices import vortices
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture
+def shared(tmp_path):
+    assert MPI.COMM_WORLD.size > 1
+    return Path(MPI.COMM_WORLD.bcast(str(tmp_path)))
+
+
+def test_vortices_between_every_two_rows_are_found_once(shared):
+    grid = parlep.Grid(x=(-8, 8, 26), y=(-8, 8, 28))
+    cell, placed = 16 / 26, []
+    for step in range(13):
+        field, places = periodic_four((step + 0.6) * cell, -0.2, 16)
+        saved(shared, grid, step, step, psi=field)
+        placed.append(places)
+    rows = vortices(shared)
+    assert max(worst_miss(rows[rows["time"] == step], places, 16) for step, places in enumerate(placed)) < cell / 20
+    assert len(set(rows["track"])) == 4
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_tables_agree_with_one_rank(axes, shared, tmp_path):
+    grid = parlep.Grid(*[(-9, 9, 25), (-9, 9, 28), (-9, 9, 26)][:axes])
+    saved(shared, grid, psi=ring(3, 0.3) if axes == 3 else periodic_four(1, 2, 18)[0])
+    for analyse, columns in ((vortices, ("x", "y", "charge", "track")), (spectrum, (*PARTS, "occupation"))):
+        together, alone = analyse(shared), analyse(shared, tmp_path / "alone.csv", comm=MPI.COMM_SELF)
+        assert len(alone) >= 4
+        for name in columns:
+            assert together[name] == pytest.approx(alone[name], abs=1e-11), name

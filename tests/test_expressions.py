@@ -74,6 +74,9 @@ def test_value(text, expected):
         *((f"{name}(z)", getattr(cmath, name)(Z)) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")),
         *((f"{name}(z)", getattr(cmath, name)(Z)) for name in ("sinh", "cosh", "tanh")),
         ("sech(z)", 1 / cmath.cosh(Z)),
+        ("sech(-z)", 1 / cmath.cosh(Z)),
+        ("expm1(z)", cmath.exp(Z) - 1),
+        ("log1p(z)", cmath.log(1 + Z)),
         ("z^2 + 1/z + z^3 + z^z + 2^z", Z**2 + 1 / Z + Z**3 + Z**Z + 2**Z),
         ("conj(z)*(z + 1)", Z.conjugate() * (Z + 1)),
         ("where(real(z) > 0, z, 1)", Z),
@@ -154,6 +157,13 @@ def test_noise_is_unit_normal_and_depends_on_seed_and_point_alone():
     [
         ("2x", "write 2*x"),
         ("2π", "write 2*pi"),
+        ("1d-3", "write 1e-3"),
+        ("x*2.5D0 + 1", "write 2.5e0"),
+        ("x^2 + abs(psi)^2", 'interaction = "g/2*n^2"'),
+        ("x^2 + 3*n", 'interaction = "g/2*n^2"'),
+        ("hbar*x", "1.054571817e-34"),
+        ("vortex(0, 0, 1, 1)", "needs the coordinates x and y"),
+        ("mod(x, 0)", "not finite"),
         ("(x)(x)", "operator is missing"),
         ("x(x + 1)", "write x*(...)"),
         ("0,5*x", "decimals with a point"),
@@ -215,7 +225,7 @@ def test_refusal_names_key_and_cause(source, cause):
         ("(" * 4000 + "x" + ")" * 4000, "more than 40 deep"),
         ("-" * 4000 + "x", "more than 40 deep"),
         ("x^" * 4000 + "x", "more than 40 deep"),
-        ("sech(" * 35 + "x" + ")" * 35, "too intricate"),
+        ("sech(" * 35 + "x + i" + ")" * 35, "too intricate"),
         ("abs(" + "*".join(f"(x + {k}*i)" for k in range(60)) + ")", "too intricate"),
     ],
     ids=lambda item: item[:20] if isinstance(item, str) else "integer",
@@ -265,6 +275,12 @@ def test_parameters_take_ordinary_names_in_any_order():
     names = ["beta", "gamma", "lambda", "E", "N", "S", "I", "e", "in", "ω", "sign"]
     table = {name: f"{following} + 1" for name, following in zip(names, [*names[1:], "0"], strict=True)}
     assert number("beta*sign(lambda)", "key", resolve_parameters(table)) == len(names)
+
+
+def test_a_parameter_keeps_a_name_that_the_language_also_has():
+    parameters = resolve_parameters({"vortex": 2, "k": 3, "kx": 5, "hbar": 7, "erfcx": 11})
+    expr = parse("vortex*k*kx*hbar*erfcx*ky", "key", ["k", "kx", "ky", "hbar"], parameters)
+    assert expr == 2310 * symbol("ky")
 
 
 def test_a_long_chain_of_parameters_neither_recurses_nor_grows():

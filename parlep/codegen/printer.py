@@ -4,17 +4,24 @@ No text of the user's reaches that source: symbols get names that the caller sup
 `p`. So cases that differ only in their constants share one compiled kernel.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
 
 from parlep.errors import InputError
+from parlep.expressions.overflow import kept_in_range
+from parlep.expressions.special import SQUARE_SPLIT
 
 _CIRCULAR = [form.format(name) for name in ("sin", "cos", "tan") for form in ("{}", "a{}", "{}h", "a{}h")]
-_C_NAMES = {"Abs": "fabs", "ceiling": "ceil"} | {
-    name: name for name in ("exp", "log", "atan2", "erf", "floor", *_CIRCULAR)
+_C_NAMES = {
+    **{name: name for name in ("exp", "log", "atan2", "erf", "erfc", "floor", *_CIRCULAR)},
+    **{"Abs": "fabs", "ceiling": "ceil", "Expm1": "expm1", "Log1p": "log1p", "Hypot": "hypot"},
+    **{"Pow": "pow", "Exponential": "pow", "HeldExp": "exp", "Larger": "fmax"},
 }
+# erfcx turns to its continued fraction before erfc underflows in single precision; 12 levels then reach round-off.
+_FRACTION_FROM, _FRACTION_LEVELS = 8.0, 12
 
 
 class Printer:
@@ -22,6 +29,8 @@ class Printer:
 
     def __init__(self) -> None:
         self._numbers: list[float] = []
+        self._lines: list[str] = []
+        self._prefix = ""
 
     @property
     def numbers(self) -> np.ndarray:
@@ -32,12 +41,19 @@ class Printer:
     ) -> list[str]:
         """Lines that set each target to its value, with common parts computed once."""
         spare = (sympy.Dummy() for _ in iter(int, 1))
-        shared, reduced = sympy.cse(list(values), symbols=spare, order="none")
-        known, lines = dict(names), []
-        for index, (symbol, value) in enumerate(shared):
-            known[symbol] = f"{targets[0]}_t{index}"
-            lines.append(f"{known[symbol]} = {self._text(value, known)}")
-        return lines + [f"{name} = {self._text(value, known)}" for name, value in zip(targets, reduced, strict=True)]
+        safe = [kept_in_range(sympy.sympify(value, strict=True)) for value in values]
+        shared, reduced = sympy.cse(safe, symbols=spare, order="none")
+        known, self._lines, self._prefix = dict(names), [], targets[0] if targets else ""
+        for symbol, value in shared:
+            known[symbol] = self._named(self._text(value, known))
+        results = [f"{name} = {self._text(value, known)}" for name, value in zip(targets, reduced, strict=True)]
+        return self._lines + results
+
+    def _named(self, text: str) -> str:
+        """The name of a new line that holds this value."""
+        name = f"{self._prefix}_t{len(self._lines)}"
+        self._lines.append(f"{name} = {text}")
+        return name
 
     def _text(self, node: sympy.Basic, names: Mapping[sympy.Symbol, str]) -> str:
         if node in names:
@@ -55,7 +71,26 @@ class Printer:
             for value, condition in reversed(node.args):
                 text = f"where({self._text(condition, names)}, {self._text(value, names)}, {text})"
             return text
-        return _combine(kind, [self._text(argument, names) for argument in node.args])
+        parts = [self._text(argument, names) for argument in node.args]
+        if kind == "Erfcx":
+            return self._erfcx(self._named(parts[0]))
+        if kind == "Remainder":
+            divisor = self._named(parts[1])
+            rest = self._named(f'apply("fmod", ({parts[0]}, {divisor}))')
+            opposite = f"({rest} < 0.0) * (0.0 < {divisor}) + (0.0 < {rest}) * ({divisor} < 0.0)"
+            return f"where({opposite}, {rest} + {divisor}, {rest})"
+        return _combine(kind, parts)
+
+    def _erfcx(self, x: str) -> str:
+        """The C library has none. It is exp(x²) erfc(x), with x² split so as to be exact, or Laplace's fraction."""
+        size = self._named(f'apply("fmin", (apply("fabs", ({x},)), spread({SQUARE_SPLIT})))')
+        head = self._named(f'apply("floor", ({size} * {SQUARE_SPLIT},)) / {SQUARE_SPLIT}')
+        growth = f'apply("exp", ({head} * {head},)) * apply("exp", (({size} - {head}) * ({size} + {head}),))'
+        fraction = x
+        for level in range(_FRACTION_LEVELS, 0, -1):
+            fraction = f"({x} + {level / 2} / {fraction})"
+        near, far = f'{growth} * apply("erfc", ({x},))', f"{1 / math.sqrt(math.pi)!r} / {fraction}"
+        return f"where({x} < {_FRACTION_FROM}, {near}, {far})"
 
 
 def _power(base: str, halves: int) -> str:
@@ -66,8 +101,8 @@ def _power(base: str, halves: int) -> str:
 
 def _combine(kind: str, parts: list[str]) -> str:
     a, b = parts[0], parts[-1]
-    if kind in _C_NAMES or kind == "Pow":
-        return f'apply("{_C_NAMES.get(kind, "pow")}", ({", ".join(parts)},))'
+    if kind in _C_NAMES:
+        return f'apply("{_C_NAMES[kind]}", ({", ".join(parts)},))'
     if kind in ("Min", "Max"):
         rest = b if len(parts) == 2 else _combine(kind, parts[1:])
         return f'apply("f{kind.lower()}", ({a}, {rest}))'
@@ -76,6 +111,8 @@ def _combine(kind: str, parts: list[str]) -> str:
         "Mul": " * ".join(parts),
         "And": " * ".join(parts),
         "Or": " + ".join(parts),
+        "Held": a,
+        "Sech": f'1.0 / apply("cosh", ({a},))',
         "Not": f"{a} == 0.0",
         "ITE": f"where({', '.join(parts)})",
         "StrictLessThan": f"{a} < {b}",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
@@ -12,6 +13,10 @@ DECIMAL_COMMA = "write decimals with a point, as in 0.5, and no separator betwee
 
 _USUAL_VARIABLES = ("x", "y", "z", "t", "n")
 _DENSITY = ("psi", "ψ", "rho", "ρ", "density")
+_NO_FIELDS = (
+    "this formula cannot depend on the field, so for a term g*abs(psi)^2 in the potential "
+    'write interaction = "g/2*n^2", where n is abs(psi)^2'
+)
 _FOR_NAMES = {
     **dict.fromkeys(("j", "im"), "the imaginary unit is i"),
     **dict.fromkeys(("inf", "infinity"), "all values are finite, so use a large number"),
@@ -26,18 +31,30 @@ _FOR_FUNCTIONS = {
 
 
 def unknown_name(name: str, variables: Sequence[str], known: Collection[str]) -> str:
+    if name == "vortex":
+        return "'vortex' is a function; write vortex(x0, y0, charge, core)"
     if name in FUNCTIONS:
         return f"'{name}' is a function; write {name}(...)"
+    if name == "n" and _is_of_space_alone(variables):
+        return f"'n' is not a variable here; {_NO_FIELDS}"
     if name in _USUAL_VARIABLES:
         usable = f"it may use {', '.join(variables)} and" if variables else "it may use only"
         return f"'{name}' is not a variable here; {usable} parameters"
     return f"the name '{name:.40}' is unknown; {_meant(name, variables, known)}"
 
 
+def _is_of_space_alone(variables: Sequence[str]) -> bool:
+    return "x" in variables and set(variables) <= set("xyzt")
+
+
 def _meant(name: str, variables: Sequence[str], known: Collection[str]) -> str:
     densities = [each for each in variables if each == "n" or each.startswith("n_")]
     if densities and (name in _DENSITY or f"n_{name}" in densities):
         return f"write it with {' and '.join(densities)}, where a density is |field|^2"
+    if _is_of_space_alone(variables) and (name.lower() in _DENSITY or name.startswith("n_")):
+        return f"{_NO_FIELDS}; a constant belongs under [parameters]"
+    if name in ("hbar", "ħ", "ℏ"):
+        return "define it under [parameters]: 1.054571817e-34 in SI, or 1 in scaled units"
     for other in known:
         if unicodedata.normalize("NFKC", other) == unicodedata.normalize("NFKC", name):
             return f"it is spelled with other characters than '{other}'; copy that one"
@@ -53,8 +70,16 @@ def _meant(name: str, variables: Sequence[str], known: Collection[str]) -> str:
 def unknown_function(name: str, known: Collection[str]) -> str:
     if name in known:
         return f"'{name}' is not a function; for a product write {name}*(...)"
-    remedy = _FOR_FUNCTIONS.get(name.lower()) or suggestion(name, [*FUNCTIONS, "noise"])
+    remedy = _FOR_FUNCTIONS.get(name.lower()) or suggestion(name, [*FUNCTIONS, "noise", "vortex"])
     return f"the function '{name:.40}' is unknown; {remedy}"
+
+
+def fortran_exponent(number: str, following: str) -> str | None:
+    """The remedy if the text after a number is an exponent as Fortran writes it, as in 1d-3 and 2.5D0."""
+    exponent = re.match(r"[dD]([-+]?[0-9]+)(?![\w.])", following)
+    if not exponent:
+        return None
+    return f"an exponent is written with e; for {number:.40}{exponent[0]:.40} write {number:.40}e{exponent[1]:.40}"
 
 
 def missing_operator(last: str, found: str, is_factor: bool) -> str:

@@ -18,6 +18,7 @@ from sympy import Expr
 
 from parlep.expressions.limits import MAX_EXPONENT, Refusal
 from parlep.expressions.numeric import OPERATIONS, scalar
+from parlep.expressions.special import Exponential, Remainder, reciprocal_or_zero, symbolic_exp
 
 ZERO, HALF, ONE, TWO = sympy.S.Zero, sympy.S.Half, sympy.S.One, sympy.Integer(2)
 
@@ -60,7 +61,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def exp(argument: Expr) -> Expr:
-    return _fold(np.exp, (argument,), _symbolic_exp)
+    return _fold(np.exp, (argument,), symbolic_exp)
 
 
 def call(function: Any, *arguments: Expr) -> Expr:
@@ -68,6 +69,20 @@ def call(function: Any, *arguments: Expr) -> Expr:
     operation = OPERATIONS[function]
     numeric = operation if len(arguments) == 1 else lambda *values: reduce(operation, values)
     return _fold(numeric, arguments, lambda *_: function(*arguments, evaluate=False))
+
+
+def remainder(a: Expr, b: Expr) -> Expr:
+    """a - b floor(a/b), which has the sign of b."""
+    require_real("mod", a, b)
+    if b == 0:
+        return sympy.nan
+    return _fold(np.mod, (a, b), lambda *_: Remainder(a, b, call(sympy.floor, divide(a, b))))
+
+
+def derivative(expr: Expr, variable: sympy.Symbol) -> Expr:
+    """∂expr/∂variable, taken as zero at the tip of a cone such as sqrt(x^2 + y^2), where SymPy's is 0/0."""
+    lengths = [root for root in expr.atoms(sympy.Pow) if root.exp == HALF and root.base.is_nonnegative]
+    return expr.diff(variable).xreplace({1 / length: reciprocal_or_zero(length) for length in lengths})
 
 
 def compare(relation: Any, left: Expr, right: Expr) -> sympy.Basic:
@@ -109,23 +124,16 @@ def _fold(numeric: Callable[..., Any], arguments: tuple[Expr, ...], symbolic: Ca
 def _symbolic_power(base: Expr, exponent: Expr) -> Expr:
     if isinstance(base, sympy.exp) and (is_real(base) or exponent.is_Integer):
         return exp(base.args[0] * exponent)
+    if isinstance(base, Exponential):
+        return power(base.args[0], multiply(base.args[1], exponent))
     if not base.free_symbols:
         if base == 0:
             raise Refusal("zero is raised to a varying power; use where(condition, a, b)")
+        if is_real(base) and is_real(exponent) and base > 0 and float(base) not in (1, math.e):
+            return Exponential(base, exponent)
         return exp(exponent * call(sympy.log, base))
     scale, rest = base.as_coeff_Mul()
     for inner in (ONE, *(factor.args[1] for factor in sympy.Mul.make_args(rest) if factor.is_Pow)):
         if (total := inner * exponent).is_Number and abs(total) > MAX_EXPONENT:
             raise Refusal(f"the exponent {float(total):g} is past the limit of {MAX_EXPONENT}; use a smaller one")
     return sympy.Pow(constant(float(scale)) * rest, exponent)  # an exact scale could grow without bound
-
-
-def _symbolic_exp(argument: Expr) -> Expr:
-    if argument.has(sympy.log):  # SymPy turns exp(k log(9x)) into 9^k x^k, exactly if k is exact
-        large = (k for k in argument.atoms(sympy.Rational) if abs(k) > MAX_EXPONENT)
-        argument = argument.xreplace({k: sympy.Float(k) for k in large})
-    # It also takes an inexact c out of exp(x + c), and far from zero that would give 0 * inf.
-    shift, rest = argument.as_coeff_Add()
-    if shift.is_Float and 1 < abs(shift) < 1e300:
-        argument = rest + sympy.Rational(repr(float(shift)))
-    return sympy.exp(argument)

@@ -16,15 +16,18 @@ from parlep.expressions.algebra import (
     ZERO,
     add,
     call,
+    compare,
     divide,
     exp,
     is_real,
     multiply,
     power,
+    remainder,
     require_real,
     where,
 )
 from parlep.expressions.limits import Refusal
+from parlep.expressions.special import Erfcx, Expm1, Hypot, Log1p, Sech
 
 Parts = tuple[Expr, Expr]
 
@@ -48,6 +51,8 @@ def parts(z: Expr) -> Parts:
         return where(condition, first[0], second[0]), where(condition, first[1], second[1])
     if z.func is sympy.log:
         return call(sympy.log, _abs(z.args[0])), _arg(z.args[0])
+    if z.func is Log1p:
+        return parts(call(sympy.log, add(ONE, z.args[0])))
     if z.func in (sympy.sin, sympy.cos, sympy.tan):
         turned = multiply(sympy.I, z.args[0])
         hyperbolic = {sympy.sin: sympy.sinh, sympy.cos: sympy.cosh, sympy.tan: sympy.tanh}[z.func]
@@ -57,6 +62,8 @@ def parts(z: Expr) -> Parts:
     cos, sin = call(sympy.cos, b), call(sympy.sin, b)
     if z.func is sympy.exp:
         return exp(a) * cos, exp(a) * sin
+    if z.func is Expm1:
+        return add(call(Expm1, a) * cos, -TWO * call(sympy.sin, b / 2) ** 2), exp(a) * sin
     if z.func is sympy.sinh:
         return call(sympy.sinh, a) * cos, call(sympy.cosh, a) * sin
     if z.func is sympy.cosh:
@@ -64,7 +71,8 @@ def parts(z: Expr) -> Parts:
     if z.func is sympy.tanh:
         tanh = call(sympy.tanh, a)
         return _product((tanh * cos, sin), _reciprocal((cos, tanh * sin)))
-    raise Refusal(f"{z.func} of a complex value cannot be split into real and imaginary parts; write the parts out")
+    name = str(z.func).lower()
+    raise Refusal(f"{name} of a complex value cannot be split into real and imaginary parts; write the parts out")
 
 
 def _product(first: Parts, second: Parts) -> Parts:
@@ -91,10 +99,15 @@ def _power_parts(base: Expr, exponent: Expr) -> Parts:
 
 def _abs(z: Expr) -> Expr:
     if not is_real(z):
-        a, b = parts(z)
-        return power(add(power(a, TWO), power(b, TWO)), HALF)
+        return _hypot(*parts(z))
     # SymPy differentiates Abs as a complex function unless it can prove the argument real.
     return call(sympy.Abs, z) if z.is_extended_real else call(sympy.Max, z, -z)
+
+
+def _hypot(a: Expr, b: Expr) -> Expr:
+    if is_real(a) and is_real(b):
+        return call(Hypot, a, b)
+    return power(add(power(a, TWO), power(b, TWO)), HALF)
 
 
 def _arg(z: Expr) -> Expr:
@@ -107,11 +120,16 @@ def _conj(z: Expr) -> Expr:
 
 
 def _sech(u: Expr) -> Expr:
-    """2 e^-|u| / (1 + e^-2|u|), whose derivatives stay finite where cosh overflows."""
-    if not is_real(u):
-        return divide(ONE, call(sympy.cosh, u))
-    decay = exp(-_abs(u))
-    return divide(TWO * decay, ONE + power(decay, TWO))
+    if is_real(u):
+        return call(Sech, u)
+    # The reciprocal of a complex cosh that has overflowed is NaN, so take the exponential that decays.
+    decay = exp(multiply(u, add(multiply(TWO, _is_negative(u)), -ONE)))
+    return divide(multiply(TWO, decay), add(ONE, power(decay, TWO)))
+
+
+def _is_negative(z: Expr) -> Expr:
+    """1 where the real part is negative, else 0."""
+    return call(sympy.Max, ZERO, -call(sympy.sign, parts(z)[0]))
 
 
 def _real_only(function: Any, *arguments: Expr) -> Expr:
@@ -124,8 +142,17 @@ def _extremum(function: Any, *arguments: Expr) -> Expr:
     return reduce(partial(_real_only, function), arguments)
 
 
-def _mod(a: Expr, b: Expr) -> Expr:
-    return add(a, -multiply(b, _real_only(sympy.floor, divide(a, b))))
+def vortex(x: Expr, y: Expr, x0: Expr, y0: Expr, charge: Expr, core: Expr) -> Expr:
+    """exp(i charge θ) (r/√(r² + core²))^|charge|, with r and θ about (x0, y0). It is zero at that point."""
+    require_real("vortex", x0, y0, charge, core)
+    if not (charge.is_Number and float(charge).is_integer()):
+        raise Refusal("a vortex's charge must be a whole number, such as 1 or -1, or its phase would have a cut")
+    if core.is_Number and core is not sympy.nan and core < 0:
+        raise Refusal(f"a vortex's core is a length, so it cannot be {float(core):g}; use 0 or more")
+    dx, dy = add(x, -x0), add(y, -y0)
+    r = _hypot(dx, dy)
+    depth = where(compare(sympy.Gt, r, ZERO), ONE, ZERO) if core == 0 else divide(r, _hypot(r, core))
+    return multiply(exp(multiply(sympy.I, charge, call(sympy.atan2, dy, dx))), power(depth, abs(charge)))
 
 
 def _over(function: Any) -> Callable[[Expr], Expr]:
@@ -149,7 +176,10 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {
     "sech": _sech,
     "csch": _over(sympy.sinh),
     "coth": _over(sympy.tanh),
-    "erfc": lambda u: add(ONE, -call(sympy.erf, u)),
+    "erfc": partial(call, sympy.erfc),
+    "erfcx": partial(call, Erfcx),
+    "expm1": partial(call, Expm1),
+    "log1p": partial(call, Log1p),
     "abs": _abs,
     "arg": _arg,
     "conj": _conj,
@@ -164,9 +194,9 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     **{name: (function, 1) for name, function in _UNARY.items()},
     "atan2": (partial(_real_only, sympy.atan2), 2),
-    "hypot": (lambda a, b: power(add(power(a, TWO), power(b, TWO)), HALF), 2),
+    "hypot": (_hypot, 2),
     "pow": (power, 2),
-    "mod": (_mod, 2),
+    "mod": (remainder, 2),
     "min": (partial(_extremum, sympy.Min), None),
     "max": (partial(_extremum, sympy.Max), None),
     "where": (where, 3),

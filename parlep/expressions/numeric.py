@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import sympy
+
+from parlep.expressions.overflow import Held, HeldExp, Larger, is_at_risk, kept_in_range
+from parlep.expressions.special import Erfcx, Expm1, Exponential, Hypot, Log1p, Remainder, Sech, erf, erfc
 
 INDEX = "@index"
 """The entry of an evaluator's values that holds each point's flat index in the global grid. No user can type it."""
@@ -37,12 +40,6 @@ def _noise(seed: float, index: Any) -> Any:
     return np.sqrt(-2 * np.log(radial)) * np.cos(2 * np.pi * angular)
 
 
-def _erf(value: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(value)
-
-
 OPERATIONS: dict[Any, Callable[..., Any]] = {
     sympy.Add: operator.add,
     sympy.Mul: operator.mul,
@@ -62,7 +59,12 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
     sympy.asinh: np.arcsinh,
     sympy.acosh: np.arccosh,
     sympy.atanh: np.arctanh,
-    sympy.erf: _erf,
+    sympy.erf: erf,
+    sympy.erfc: erfc,
+    **{special: special.numeric for special in (Erfcx, Expm1, Log1p, Sech, Hypot, Exponential, Remainder)},
+    Held: np.positive,
+    HeldExp: np.exp,
+    Larger: np.maximum,
     sympy.Abs: np.abs,
     sympy.sign: np.sign,
     sympy.floor: np.floor,
@@ -89,7 +91,8 @@ def evaluator(expr: sympy.Basic) -> Evaluator:
     """A function from values, by symbol name, to the expression's value, with NumPy's broadcasting.
 
     Real arithmetic stays real: outside a function's domain the result is NaN, silently. The result has only the axes
-    that the expression uses, and may be one of the arrays passed in.
+    that the expression uses, and may be one of the arrays passed in. A value that is in range is found even where the
+    exponentials in it are not.
     """
     return np.errstate(all="ignore")(_closure(sympy.sympify(expr, strict=True)))
 
@@ -100,17 +103,59 @@ def scalar(expr: sympy.Basic) -> Any:
 
 
 def _closure(expr: sympy.Basic) -> Evaluator:
+    """The expression as typed, and rewritten only at the points where that overflows or underflows."""
+    plain = _operation(expr, _closure)
+    if not is_at_risk(expr):
+        return plain
+    rewritten = cache(lambda: _with_shared_parts(kept_in_range(expr)))
+
+    def guarded(values: Mapping[str, Any]) -> Any:
+        result = plain(values)
+        in_range = np.isfinite(result) & (result != 0)
+        if in_range.all():
+            return result
+        second = rewritten()(values)
+        return np.where(in_range | np.isnan(second), result, second)[()]
+
+    return guarded
+
+
+def _with_shared_parts(expr: sympy.Basic) -> Evaluator:
+    """An unguarded evaluator that computes each distinct part once, as a rewritten form repeats its scales often."""
+    steps: dict[sympy.Basic, Evaluator] = {}
+
+    def part(node: sympy.Basic) -> Evaluator:
+        if not node.args:
+            return _operation(node, part)
+        if node not in steps:
+            steps[node] = _operation(node, part)
+        return operator.itemgetter(node)
+
+    whole = part(expr)
+
+    def evaluate(values: Mapping[str, Any]) -> Any:
+        known: dict[Any, Any] = dict(values)
+        for node, step in steps.items():
+            known[node] = step(known)
+        return whole(known)
+
+    return evaluate
+
+
+def _operation(expr: sympy.Basic, operand: Callable[[sympy.Basic], Evaluator]) -> Evaluator:
+    """The outermost operation, on the evaluators that `operand` makes of its arguments."""
     if isinstance(expr, sympy.Symbol):
         name, _, part = expr.name.partition(".")
         return (lambda values: getattr(values[name], part)) if part else operator.itemgetter(name)
     if isinstance(expr, _JUMPS):
-        return _closure(sympy.S.Zero)
+        return operand(sympy.S.Zero)
     if not expr.args:
         value = _atom(expr)
         return lambda values: value
     if isinstance(expr, sympy.Piecewise):
-        return _branches(expr)
-    operation, parts = OPERATIONS[expr.func], [_closure(arg) for arg in expr.args]
+        return _branches(expr, operand)
+    arguments = expr.args[:2] if isinstance(expr, Remainder) else expr.args
+    operation, parts = OPERATIONS[expr.func], [operand(argument) for argument in arguments]
     if expr.is_Pow:
         # The operator has fast paths for squares, roots and reciprocals, but needs a NumPy base.
         base, exponent = parts
@@ -135,8 +180,8 @@ def _atom(expr: sympy.Basic) -> Any:
     return np.float64(np.nan if expr is sympy.zoo else float(expr))
 
 
-def _branches(expr: sympy.Piecewise) -> Evaluator:
-    branches = [(_closure(value), _closure(condition)) for value, condition in reversed(expr.args)]
+def _branches(expr: sympy.Piecewise, operand: Callable[[sympy.Basic], Evaluator]) -> Evaluator:
+    branches = [(operand(value), operand(condition)) for value, condition in reversed(expr.args)]
 
     def choose(values: Mapping[str, Any]) -> Any:
         result: Any = np.nan

@@ -15,9 +15,21 @@ import sympy
 from sympy import Expr
 
 from parlep.errors import InputError
-from parlep.expressions import advice, algebra
-from parlep.expressions.algebra import ONE, ZERO, constant, is_real, symbol
-from parlep.expressions.functions import ALIASES, FUNCTIONS
+from parlep.expressions.advice import DECIMAL_COMMA, fortran_exponent, missing_operator, unknown_function, unknown_name
+from parlep.expressions.algebra import (
+    ONE,
+    ZERO,
+    add,
+    compare,
+    constant,
+    divide,
+    is_real,
+    multiply,
+    power,
+    symbol,
+    where,
+)
+from parlep.expressions.functions import ALIASES, FUNCTIONS, vortex
 from parlep.expressions.limits import MAX_NESTING, Refusal, bounded_work
 from parlep.expressions.numeric import INDEX, Noise
 from parlep.expressions.tokens import Token, tokenize
@@ -25,6 +37,7 @@ from parlep.expressions.tokens import Token, tokenize
 Names = Mapping[str, Expr]
 
 _CONSTANTS = {"pi": constant(math.pi), "i": sympy.I, "e": constant(math.e)}
+_YIELDING = ("k", "kx", "ky", "kz", "hbar")  # variables whose names a case may take for parameters of its own
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
 
 
@@ -41,7 +54,7 @@ def parse(
     `variables` are real. A complex variable `psi` becomes the symbols `psi.real` and `psi.imag`, which an evaluator
     takes from its one value named `psi`.
     """
-    names = {name: symbol(name) for name in variables}
+    names = {name: symbol(name) for name in variables if not (name in _YIELDING and name in (parameters or {}))}
     names |= {name: symbol(f"{name}.real") + sympy.I * symbol(f"{name}.imag") for name in complex_variables}
     with refusing(source, key):
         if isinstance(source, str):
@@ -82,7 +95,7 @@ def _is_huge(source: Any) -> bool:
 
 def _value(node: sympy.Basic) -> Expr:
     """A condition counts as 1 where it holds and 0 elsewhere."""
-    return node if isinstance(node, Expr) else algebra.where(node, ONE, ZERO)
+    return node if isinstance(node, Expr) else where(node, ONE, ZERO)
 
 
 def _condition(node: sympy.Basic) -> sympy.Basic:
@@ -129,12 +142,16 @@ class _Parser:
         if found == closer:
             self.position += 1
         elif found == ",":
-            raise Refusal(f"a comma only separates the arguments of a function; {advice.DECIMAL_COMMA}")
+            raise Refusal(f"a comma only separates the arguments of a function; {DECIMAL_COMMA}")
         elif found in ("", ")"):
             raise Refusal("its brackets do not match; " + ("remove a ')' or add a '('" if found else "add a ')'"))
         else:
+            if self.tokens[self.position - 1].kind == "number":
+                following = "".join(token.text for token in self.tokens[self.position : self.position + 3])
+                if remedy := fortran_exponent(last, following):
+                    raise Refusal(remedy)
             is_factor = found in self.known or "(" in (found, self.tokens[self.position + 1].text)
-            raise Refusal(advice.missing_operator(last, found, is_factor))
+            raise Refusal(missing_operator(last, found, is_factor))
 
     def either(self) -> sympy.Basic:
         return self.joined("or", sympy.Or, lambda: self.joined("and", sympy.And, self.negation))
@@ -158,7 +175,7 @@ class _Parser:
         left, links = self.sum(), []
         while relation := self.take(*_RELATIONS):
             right = self.sum()
-            links.append(algebra.compare(_RELATIONS[relation], _value(left), _value(right)))
+            links.append(compare(_RELATIONS[relation], _value(left), _value(right)))
             left = right
         return sympy.And(*links) if links else left
 
@@ -167,7 +184,7 @@ class _Parser:
         while sign := self.take("+", "-"):
             term = _value(self.product())
             rest.append(term if sign == "+" else -term)
-        return algebra.add(_value(first), *rest) if rest else first
+        return add(_value(first), *rest) if rest else first
 
     def product(self) -> sympy.Basic:
         node, later = self.signed(), []
@@ -176,8 +193,8 @@ class _Parser:
             if operator == "*" and node.is_Mul and factor.free_symbols:
                 later.append(factor)  # one at a time, a long product would take quadratic work
             else:
-                node = (algebra.multiply if operator == "*" else algebra.divide)(node, factor)
-        return algebra.multiply(node, *later) if later else node
+                node = (multiply if operator == "*" else divide)(node, factor)
+        return multiply(node, *later) if later else node
 
     def signed(self) -> sympy.Basic:
         if self.depth > MAX_NESTING:
@@ -190,7 +207,7 @@ class _Parser:
         else:
             node = self.atom()
             if self.take("^"):
-                node = algebra.power(_value(node), _value(self.signed()))
+                node = power(_value(node), _value(self.signed()))
         self.depth -= 1
         return node
 
@@ -214,27 +231,37 @@ class _Parser:
         if name in self.variables and name in self.parameters:
             raise Refusal(f"'{name}' is both a variable and a parameter; rename the parameter")
         if name not in self.known:
-            raise Refusal(advice.unknown_name(name, list(self.variables), self.known))
+            raise Refusal(unknown_name(name, list(self.variables), self.known))
         return sympy.sympify(self.known[name], strict=True)
 
     def call(self, typed: str) -> Expr:
         name = ALIASES.get(typed.lower(), typed.lower())
-        if name not in FUNCTIONS and name != "noise":
-            raise Refusal(advice.unknown_function(typed, self.known))
+        functions = FUNCTIONS | {"noise": (self.seeded, 1), "vortex": (self.vortex, 4)}
+        if name not in functions:
+            raise Refusal(unknown_function(typed, self.known))
         nodes, comma_in_number = [] if self.next.text == ")" else [self.either()], False
         while self.take(","):
             comma_in_number |= self.tokens[self.position - 1].between_digits
             nodes.append(self.either())
         self.close(")")
-        build, wanted = (self.seeded, 1) if name == "noise" else FUNCTIONS[name]
+        build, wanted = functions[name]
         if len(nodes) != (wanted or max(len(nodes), 2)):
-            remedy = advice.DECIMAL_COMMA if comma_in_number else "check its commas and brackets"
+            remedy = DECIMAL_COMMA if comma_in_number else "check its commas and brackets"
+            if typed in self.known and len(nodes) == 1:
+                remedy = f"for a product write {typed}*(...)"
+            elif name == "vortex" and len(nodes) < 4:
+                remedy = "write vortex(x0, y0, charge, core)"
             count = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
             raise Refusal(f"{name} takes {count}, not {len(nodes)}; {remedy}")
         if comma_in_number and not wanted and len(nodes) > 2:
-            raise Refusal(f"a comma between digits is ambiguous; put a space after it, or {advice.DECIMAL_COMMA}")
+            raise Refusal(f"a comma between digits is ambiguous; put a space after it, or {DECIMAL_COMMA}")
         first = _condition(nodes[0]) if name == "where" else _value(nodes[0])
         return build(first, *map(_value, nodes[1:]))
+
+    def vortex(self, *arguments: Expr) -> Expr:
+        if not {"x", "y"} <= self.variables.keys():
+            raise Refusal("a vortex needs the coordinates x and y; use it in [initial], on two or three axes")
+        return vortex(self.variables["x"], self.variables["y"], *arguments)
 
     def seeded(self, seed: Expr) -> Expr:
         if not self.noise:

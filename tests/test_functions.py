@@ -164,6 +164,15 @@ def test_they_survive_it_in_single_precision():
     np.testing.assert_allclose(single, [evaluator(each)({"x": FAR_AND_NEAR}) for each in formulas], atol=1e-6)
 
 
+@pytest.mark.parametrize("edge", [-1000, -300, 300, 1000])
+def test_they_survive_a_substitution_that_takes_a_constant_out_of_the_exponential(edge):
+    shifted = [each.xreplace({X: X - float(edge)}) for each in slopes("log(1 + exp(x))")]
+    x = np.array([-2000, -39, -0.5, 0, 20, 720, 2000]) + edge
+    exact = [[float(mp.diff(lambda u: mp.log1p(mp.exp(u)), u, order)) for u in x - edge] for order in range(3)]
+    for rows in ([evaluator(each)({"x": x}) for each in shifted], kernel_values(shifted, {X: x})):
+        np.testing.assert_allclose(rows, exact, rtol=1e-12, atol=1e-12)
+
+
 def test_a_point_does_not_depend_on_its_neighbours():
     """So a value is the same on any number of ranks."""
     evaluate = evaluator(slopes("1/(1 + exp(-x/0.05))")[1])

@@ -111,10 +111,10 @@ def _closure(expr: sympy.Basic) -> Evaluator:
 
     def guarded(values: Mapping[str, Any]) -> Any:
         result = plain(values)
-        in_range = np.isfinite(result) & (result != 0)
+        in_range: np.ndarray = np.isfinite(result) & (result != 0)
         if in_range.all():
             return result
-        second = rewritten()(values)
+        second = np.asarray(rewritten()(values))
         return np.where(in_range | np.isnan(second), result, second)[()]
 
     return guarded

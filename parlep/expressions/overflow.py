@@ -53,7 +53,8 @@ class _Scaled(NamedTuple):
 def is_at_risk(node: sympy.Basic) -> bool:
     """Whether this operation could make a moderate value of operands that are out of range."""
     if node.is_Mul:
-        reaches = [_reach(factor) for factor in node.args]
+        reaches, shift = [_reach(factor) for factor in node.args], _shift(node)
+        reaches.append(_Reach(huge=shift > 0, tiny=shift < 0))
         huge, tiny = ([at for at, reach in enumerate(reaches) if reach[side]] for side in (0, 1))
         return any(a != b for a in huge for b in tiny) or bool(_switches(node))
     is_root = node.is_Pow and node.args[1].is_Number and abs(node.args[1]) < 1
@@ -70,6 +71,15 @@ def kept_in_range(node: sympy.Basic) -> sympy.Basic:
     for switch in _switches(node):
         value = _where(sympy.Eq(kept_in_range(switch), 0, evaluate=False), _ZERO, value)
     return value
+
+
+def _shift(product: sympy.Basic) -> float:
+    """c, if this is a multiple of exp(c)·exp(u) with an extreme c: what SymPy makes of exp(u + c) in a substitution."""
+    coefficient = product.args[0]
+    if not (coefficient.is_Float and any(isinstance(factor, sympy.exp) for factor in product.args)):
+        return 0.0
+    shift = float(sympy.log(abs(coefficient)))
+    return shift if abs(shift) > _MODERATE_SCALE else 0.0
 
 
 def _switches(node: sympy.Basic) -> list[sympy.Basic]:
@@ -134,6 +144,8 @@ def _scaled(node: sympy.Basic) -> _Scaled:
         return _sum([_scaled(term) for term in node.args])
     if node.is_Mul:
         mantissas, scales = zip(*map(_scaled, node.args), strict=True)
+        if shift := _shift(node):
+            mantissas, scales = (sympy.sign(mantissas[0]), *mantissas[1:]), (Held(sympy.Add(shift, *scales)),)
         return _Scaled(sympy.Mul(*mantissas), sympy.Add(*scales))
     if node.is_Pow:
         base, exponent = _scaled(node.args[0]), node.args[1]

@@ -8,6 +8,7 @@ import pytest
 import sympy
 from kernel_values import kernel_values
 
+from parlep.errors import InputError
 from parlep.expressions import evaluator, number, parse, symbol
 from parlep.expressions.algebra import derivative
 from parlep.expressions.functions import FUNCTIONS
@@ -198,6 +199,21 @@ def test_what_has_no_finite_value_gets_none(text, x):
 def test_slopes_beyond_an_edge_and_at_the_tip_of_a_cone_are_zero(text, x, slope):
     evaluate = evaluator(derivative(parse(text, "key", "xy"), X))
     np.testing.assert_allclose(evaluate({"x": np.array(x, float), "y": 0.0}), slope, rtol=1e-15)
+
+
+@pytest.mark.parametrize("text", ["hypot(where(x > 1, x, 2*x), x^2)", "log(abs(x^0.7))", "1/max(sqrt(2/x), tanh(x^x))"])
+def test_slopes_of_nested_choices_match_differences(text):
+    expr, x = parse(text, "key", "x"), np.array([0.4, 1.3, 3.1])
+    value, slope = evaluator(expr), derivative(expr, X)
+    difference = (value({"x": x + 1e-6}) - value({"x": x - 1e-6})) / 2e-6
+    for computed in (evaluator(slope)({"x": x}), kernel_values([slope], {X: x})[0]):
+        np.testing.assert_allclose(computed, difference, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("text", ["floor(x)", "x*ceil(2*x)", "mod(x, 0.3)"])
+def test_a_staircase_of_a_field_is_refused(text):
+    with pytest.raises(InputError, match="cannot act on a field"):
+        kernel_values([slopes(text)[1]], {X: FAR_AND_NEAR})
 
 
 def test_complex_formulas_survive_overflow():

@@ -64,6 +64,8 @@ class Printer:
         kind = type(node).__name__
         if kind == "Pow" and (2 * node.exp).is_Integer and abs(node.exp) <= 8:
             return _power(self._text(node.base, names), int(2 * node.exp))
+        if kind in ("Derivative", "Subs"):  # the slope of a staircase
+            raise InputError("equation: floor, ceil and mod cannot act on a field; use smooth, real functions")
         if kind == "DiracDelta":
             return "spread(0.0)"
         if kind == "Piecewise":
@@ -112,6 +114,8 @@ def _combine(kind: str, parts: list[str]) -> str:
         "And": " * ".join(parts),
         "Or": " + ".join(parts),
         "Held": a,
+        "IfPositive": f"where(0.0 < {', '.join(parts)})",
+        "ReciprocalOrZero": f"where({a} == 0.0, spread(0.0), 1.0 / {a})",
         "Sech": f'1.0 / apply("cosh", ({a},))',
         "Not": f"{a} == 0.0",
         "ITE": f"where({', '.join(parts)})",

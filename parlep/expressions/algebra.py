@@ -18,7 +18,7 @@ from sympy import Expr
 
 from parlep.expressions.limits import MAX_EXPONENT, Refusal
 from parlep.expressions.numeric import OPERATIONS, scalar
-from parlep.expressions.special import Exponential, Remainder, reciprocal_or_zero, symbolic_exp
+from parlep.expressions.special import Exponential, ReciprocalOrZero, Remainder, symbolic_exp
 
 ZERO, HALF, ONE, TWO = sympy.S.Zero, sympy.S.Half, sympy.S.One, sympy.Integer(2)
 
@@ -82,7 +82,7 @@ def remainder(a: Expr, b: Expr) -> Expr:
 def derivative(expr: Expr, variable: sympy.Symbol) -> Expr:
     """∂expr/∂variable, taken as zero at the tip of a cone such as sqrt(x^2 + y^2), where SymPy's is 0/0."""
     lengths = [root for root in expr.atoms(sympy.Pow) if root.exp == HALF and root.base.is_nonnegative]
-    return expr.diff(variable).xreplace({1 / length: reciprocal_or_zero(length) for length in lengths})
+    return expr.diff(variable).xreplace({1 / length: ReciprocalOrZero(length) for length in lengths})
 
 
 def compare(relation: Any, left: Expr, right: Expr) -> sympy.Basic:

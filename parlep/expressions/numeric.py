@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from parlep.expressions.overflow import Held, HeldExp, Larger, is_at_risk, kept_in_range
-from parlep.expressions.special import Erfcx, Expm1, Exponential, Hypot, Log1p, Remainder, Sech, erf, erfc
+from parlep.expressions.overflow import Held, HeldExp, IfPositive, Larger, is_at_risk, kept_in_range
+from parlep.expressions.special import Remainder, Special, erf, erfc
 
 INDEX = "@index"
 """The entry of an evaluator's values that holds each point's flat index in the global grid. No user can type it."""
@@ -61,7 +61,7 @@ OPERATIONS: dict[Any, Callable[..., Any]] = {
     sympy.atanh: np.arctanh,
     sympy.erf: erf,
     sympy.erfc: erfc,
-    **{special: special.numeric for special in (Erfcx, Expm1, Log1p, Sech, Hypot, Exponential, Remainder)},
+    **{special: special.numeric for special in Special.__subclasses__()},
     Held: np.positive,
     HeldExp: np.exp,
     Larger: np.maximum,
@@ -108,14 +108,17 @@ def _closure(expr: sympy.Basic) -> Evaluator:
     if not is_at_risk(expr):
         return plain
     rewritten = cache(lambda: _with_shared_parts(kept_in_range(expr)))
+    names = [str(each).partition(".")[0] for each in expr.free_symbols]
 
     def guarded(values: Mapping[str, Any]) -> Any:
-        result = plain(values)
-        in_range: np.ndarray = np.isfinite(result) & (result != 0)
-        if in_range.all():
-            return result
-        second = np.asarray(rewritten()(values))
-        return np.where(in_range | np.isnan(second), result, second)[()]
+        first = plain(values)
+        if (np.isfinite(first) & (first != 0)).all():
+            return first
+        first, *given = np.broadcast_arrays(first, *(values[name] for name in names))
+        result, doubtful = first.copy(), ~np.isfinite(first) | (first == 0)
+        second = rewritten()({name: each[doubtful] for name, each in zip(names, given, strict=True)})
+        result[doubtful] = np.where(np.isnan(second), first[doubtful], second)
+        return result[()]
 
     return guarded
 
@@ -152,6 +155,9 @@ def _operation(expr: sympy.Basic, operand: Callable[[sympy.Basic], Evaluator]) -
     if not expr.args:
         value = _atom(expr)
         return lambda values: value
+    if isinstance(expr, IfPositive):
+        test, then, otherwise = map(operand, expr.args)
+        return lambda values: np.where(test(values) > 0, then(values), otherwise(values))
     if isinstance(expr, sympy.Piecewise):
         return _branches(expr, operand)
     arguments = expr.args[:2] if isinstance(expr, Remainder) else expr.args

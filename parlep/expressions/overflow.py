@@ -33,6 +33,10 @@ class Larger(sympy.Function):
     """The larger of two values, without the slow reasoning of SymPy's Max."""
 
 
+class IfPositive(sympy.Function):
+    """IfPositive(u, a, b) is a where u > 0, else b. SymPy's Piecewise would rewrite a u that holds another."""
+
+
 class _Reach(NamedTuple):
     """Whether an expression may grow, or fall, exponentially."""
 
@@ -69,7 +73,8 @@ def kept_in_range(node: sympy.Basic) -> sympy.Basic:
         return _logarithm(node)
     value = _scaled(node).value()
     for switch in _switches(node):
-        value = _where(sympy.Eq(kept_in_range(switch), 0, evaluate=False), _ZERO, value)
+        is_off = 1 - _size(sympy.sign(kept_in_range(switch), evaluate=False))
+        value = IfPositive(is_off, _ZERO, value)
     return value
 
 
@@ -86,7 +91,11 @@ def _switches(node: sympy.Basic) -> list[sympy.Basic]:
     """The steps that the slope of min or max leaves in a quotient. Where one is 0 so is the slope, even over 0."""
     if not (node.is_Mul and any(map(_has_pole, node.args))):
         return []
-    return [factor for factor in node.args if factor.has(sympy.Heaviside, sympy.DiracDelta) and not _has_pole(factor)]
+    return [factor for factor in node.args if _is_switch(factor)]
+
+
+def _is_switch(factor: sympy.Basic) -> bool:
+    return factor.has(sympy.Heaviside, sympy.DiracDelta) and not (_has_pole(factor) or factor.has(sympy.I))
 
 
 def _has_pole(node: sympy.Basic) -> bool:
@@ -161,7 +170,7 @@ def _scaled(node: sympy.Basic) -> _Scaled:
 
 
 def _scaled_function(node: sympy.Basic, u: Expr) -> _Scaled:
-    size, sign, positive_part = Larger(u, -u), sympy.sign(u, evaluate=False), Larger(u, _ZERO)
+    size, sign, positive_part = _size(u), sympy.sign(u, evaluate=False), Larger(u, _ZERO)
     if isinstance(node, Exponential):
         return _Scaled(_ONE, math.log(node.args[0]) * u)
     if isinstance(node, sympy.cosh):
@@ -172,7 +181,7 @@ def _scaled_function(node: sympy.Basic, u: Expr) -> _Scaled:
         return _Scaled(-sign * Expm1(-2 * size) / 2, size)
     if isinstance(node, Expm1):
         return _Scaled(-sign * Expm1(-size), positive_part)
-    tail = _where(sympy.Gt(u, 0, evaluate=False), Erfcx(u), sympy.erfc(u, evaluate=False))
+    tail = IfPositive(u, Erfcx(u), sympy.erfc(u, evaluate=False))
     return _Scaled(tail, -(positive_part**2))
 
 
@@ -180,6 +189,10 @@ def _sum(terms: list[_Scaled]) -> _Scaled:
     scales = list(dict.fromkeys(term.scale for term in terms))
     largest = _largest(scales if _ZERO in scales else [*scales, sympy.Float(_LOWEST_SCALE)])
     return _Scaled(sympy.Add(*(_Scaled(mantissa, scale - largest).value() for mantissa, scale in terms)), largest)
+
+
+def _size(u: sympy.Basic) -> Expr:
+    return Larger(u, -u)
 
 
 def _largest(values: list[Expr]) -> Expr:
@@ -190,10 +203,6 @@ def _largest(values: list[Expr]) -> Expr:
 
 def _logarithm(node: sympy.Basic) -> Expr:
     inner = _scaled(node.args[0])
-    distance = inner.scale if isinstance(node, Log1p) else Larger(inner.scale, -inner.scale)
+    distance = inner.scale if isinstance(node, Log1p) else _size(inner.scale)
     far = sympy.log(inner.mantissa, evaluate=False) + inner.scale
-    return _where(sympy.Gt(distance, _MODERATE_SCALE, evaluate=False), far, node.func(inner.value(), evaluate=False))
-
-
-def _where(condition: sympy.Basic, then: Expr, otherwise: Expr) -> Expr:
-    return sympy.Piecewise((then, condition), (otherwise, True), evaluate=False)
+    return IfPositive(distance - _MODERATE_SCALE, far, node.func(inner.value(), evaluate=False))

@@ -134,7 +134,7 @@ class Hypot(Special):
         return (a**2 + b**2) ** (exponent / 2) if exponent.is_Integer and exponent.is_even else None
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        return self.args[argindex - 1] * reciprocal_or_zero(self)
+        return self.args[argindex - 1] * ReciprocalOrZero(self)
 
 
 class Exponential(Special):
@@ -158,10 +158,14 @@ class Remainder(Special):
         return (sympy.S.One, -quotient, -divisor)[argindex - 1]
 
 
-def reciprocal_or_zero(length: Expr) -> Expr:
-    """1/length, and 0 where the length is 0: the mean of the slopes around the tip of a cone."""
-    at_tip = sympy.Eq(length, 0, evaluate=False)
-    return sympy.Piecewise((0, at_tip), (1 / length, True), evaluate=False)
+class ReciprocalOrZero(Special):
+    """1/length, and 0 where the length is 0, which gives the tip of a cone the mean of the slopes around it."""
+
+    typed = "reciprocal"
+    numeric = staticmethod(lambda length: np.where(length == 0, 0.0, np.divide(1.0, length))[()])
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -(self**2)
 
 
 def symbolic_exp(argument: Expr) -> Expr:

@@ -15,19 +15,27 @@ def available_bytes(team: Team) -> float:
     """Bytes that every rank can count on, what it holds already included. Collective."""
     neighbours = team.ranks_on_host
     held = psutil.Process().memory_info()
-    limits = [psutil.virtual_memory().available / neighbours + held.rss, _job_limit() / neighbours]
+    limits = [
+        psutil.virtual_memory().available / neighbours + held.rss,
+        min(_slurm_limit(), _control_group_limit()) / neighbours,
+    ]
     if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         limits.append(address_space - held.vms + held.rss)
     return float(team.min(min(limits)))
 
 
-def _job_limit() -> float:
-    """What Slurm and this process's control groups allow on this node."""
+def _slurm_limit() -> float:
+    """What the job has asked for on this node, by the node or by the core; 0 asks for all."""
     limits = [math.inf]
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or math.inf)
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) * 2**20 or math.inf)
+    return min(limits)
+
+
+def _control_group_limit() -> float:
+    limits = [math.inf]
     with suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)

@@ -57,6 +57,7 @@ def main(args: argparse.Namespace) -> int:
     continued = _check_folder(folder, case)
     if not folder.numbered(folder.checkpoints):  # which hold all that a run has read
         check.check_files(case)
+        _check_disk(case, path)
     if args.dry_run:
         sys.stdout.buffer.write(os.fsencode(script))
         return 0
@@ -103,6 +104,17 @@ def _check_folder(folder: Layout, case: Case) -> bool:
     if folder.case.exists() and (changed := case.physics_changes(load(folder.case))):
         raise InputError(f"{', '.join(changed)}: differs from the run that {folder.path} holds; choose another folder")
     return True
+
+
+def _check_disk(case: Case, path: Path) -> None:
+    from parlep.running.footprint import Footprint
+    from parlep.running.schedule import steps_to
+
+    span = case.end - case.physics.start
+    steps = None if case.step is None else steps_to(span, case.step)
+    needs = Footprint(case.grid(), case.equation(), case.method().stages, case.local_energy, case.output, span, steps)
+    if warning := needs.shortage(path):
+        log.warning(warning)
 
 
 def _check_installation(tasks: int, launcher: str) -> None:

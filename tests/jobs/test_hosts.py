@@ -72,6 +72,17 @@ def test_ranks_lie_on_hosts_that_share_neither_memory_nor_temporary_files(hosts)
     assert [route["dst"] for route in json.loads(hosts.run(2, "ip", "-json", "route").stdout)] == ["192.0.2.0/24"]
 
 
+def test_mpi_starts_with_no_more_threading_than_is_used_and_knows_its_hosts(hosts):
+    program = """
+from parlep.base.team import Team
+team = Team()
+from mpi4py import MPI
+assert MPI.Query_thread() == MPI.THREAD_FUNNELED
+assert team.ranks_on_host == [2, 2, 1][team.rank]
+"""
+    hosts.run(1, "mpirun", "-n", 3, sys.executable, "-c", program)
+
+
 def bytes_sent(hosts):
     return json.loads(hosts.run(2, "ip", "-json", "-statistics", "link", "show", "eth0").stdout)[0]["stats64"]["tx"][
         "bytes"

@@ -52,6 +52,13 @@ def test_a_dry_run_writes_nothing_and_starts_no_mpi(case, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_large_job_is_advised_before_the_queue(submit):
+    large = sets("grid.x.points=65536", "grid.y.points=65536", "time.end=1e4", "output.snapshots=0.01")
+    said = submit(*large, "--ntasks", 4096, "--dry-run", status=0).stderr
+    assert "--ntasks 128 --threads 32" in said
+    assert "will fail when the disk is full" in said
+
+
 def test_batch_needs_a_job(case):
     with started(["env", "-u", "SLURM_JOB_ID", Path(sys.executable).with_name("parlep"), "batch", case]) as process:
         assert "not a Slurm job" in error_line(finish(process, 2))

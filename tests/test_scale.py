@@ -1,0 +1,127 @@
+"""What parlep would decide for jobs of thousands of ranks, without launching them."""
+
+import math
+import time
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+import parlep
+from parlep.base.memory import available_bytes
+from parlep.base.team import Team
+from parlep.integrators.memory import affordable_kinds, memory_needs
+from parlep.running.stops import REASONS, Stops
+from parlep.slurm.layout import layout_advice, require_fit
+
+GIB, HOUR = 2**30, 3600
+JOBS = pytest.mark.parametrize(("shape", "ranks"), [((65536, 65536), 4096), ((2048, 2048, 2048), 3072)])
+EQUATION = parlep.NLS(interaction="n^2/2")
+
+
+def grid_of(shape):
+    return parlep.Grid(*((0, 1, n) for n in shape))
+
+
+class OneOfMany(Team):
+    """A rank of a large team whose ranks all agree with it, with 128 of them on each host."""
+
+    ranks_on_host = 128
+
+    def __init__(self, size):
+        self.rank, self.size = 0, size
+
+    def min(self, values):
+        return values
+
+
+@pytest.fixture
+def host_with(monkeypatch):
+    """Gives the job so many GiB on a host that has far more."""
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=2**50))
+    monkeypatch.setattr("parlep.base.memory._control_group_limit", lambda: math.inf)
+    return lambda gib: monkeypatch.setenv("SLURM_MEM_PER_NODE", str(gib * 1024))
+
+
+@JOBS
+def test_the_memory_check_passes_a_job_that_fits_and_refuses_one_that_does_not(shape, ranks, host_with):
+    grid, method, solver = grid_of(shape), parlep.CRK(4), parlep.Solver()
+    field = 16 * math.prod(shape) / ranks
+    need = min(memory_needs(grid, EQUATION, method, solver, ranks).values())
+    assert 3 * field < need < 20 * field + GIB / 2  # at least the state and two stages; at most a few more and Python
+    grid.team = OneOfMany(ranks)
+    host_with(256)
+    assert available_bytes(grid.team) == 2 * GIB
+    assert affordable_kinds(grid, EQUATION, method, solver)
+    host_with(16)
+    with pytest.raises(parlep.InputError, match=r"too little memory.* 0\.125 GiB is available"):
+        affordable_kinds(grid, EQUATION, method, solver)
+
+
+def test_memory_that_slurm_gives_by_the_core_counts(host_with, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "512")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "256")
+    assert available_bytes(OneOfMany(4096)) == GIB
+
+
+def seconds_of_stepping(stops, start):
+    """How long a job whose steps take a second goes on."""
+    for second in range(HOUR + 1):
+        stops.note_step(start + second, 1.0)
+        if stops.request:
+            assert REASONS[stops.request] == "walltime"
+            return second
+    raise AssertionError("it never stops")
+
+
+@JOBS
+@pytest.mark.parametrize(
+    ("before", "timed", "kept"),
+    [
+        ({}, None, HOUR / 4),  # at 100 MB/s the checkpoint alone would take over half the hour
+        ({"seconds_checkpoint": None}, None, HOUR / 4),
+        ({"seconds_checkpoint": 40}, None, 80),
+        ({"seconds_checkpoint": 700}, None, 1400),
+        ({"seconds_checkpoint": 5000}, None, 3 * HOUR / 4),
+        ({"seconds_checkpoint": 700}, 30, 60),
+    ],
+)
+def test_a_job_of_an_hour_steps_and_keeps_time_for_its_checkpoint(shape, ranks, before, timed, kept):
+    start = time.monotonic()
+    stops = Stops(start + HOUR, 3 * 16 * math.prod(shape))  # the state and two stages
+    stops.recall(before)
+    if timed:
+        stops.note_checkpoint(timed)
+    assert seconds_of_stepping(stops, start) == pytest.approx(HOUR - kept, abs=4)
+    assert stops.checkpoint_seconds == (timed or before.get("seconds_checkpoint"))
+
+
+def test_the_time_of_a_checkpoint_reaches_the_next_job(tmp_path):
+    def simulation():
+        return parlep.Simulation(grid_of((16,)), EQUATION, initial="1", step=0.01)
+
+    first = simulation().run(0.02, tmp_path)
+    assert 0 < first["seconds_checkpoint"] <= first["seconds_output"] + 0.01
+    # This job has no step to take and so no checkpoint to time.
+    assert simulation().run(0.02, tmp_path, resume=True)["seconds_checkpoint"] == first["seconds_checkpoint"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks", "gain", "options"),
+    [
+        ((65536, 65536), 4096, f"from {4096 * 4095:,} messages to {128 * 127:,}", "--ntasks 128 --threads 32"),
+        # Pencils of 64×48 ranks, and of 12×8.
+        ((2048,) * 3, 3072, f"from {3072 * (63 + 47):,} messages to {96 * (11 + 7):,}", "--ntasks 96 --threads 32"),
+    ],
+)
+def test_many_ranks_are_advised_to_become_threads(shape, ranks, gain, options):
+    advice = layout_advice(grid_of(shape), ranks)
+    assert gain in advice
+    assert advice.endswith(options)
+    assert layout_advice(grid_of(shape), ranks // 32, threads=32) is None
+    assert layout_advice(grid_of(shape), 8) is None
+
+
+def test_more_cores_than_rows_are_refused_with_a_layout_that_fits():
+    with pytest.raises(parlep.InputError, match=r"too many ranks.*--ntasks 32 --threads 32"):
+        require_fit(grid_of((512, 512)), 1024, real=False)

@@ -2,8 +2,12 @@
 
 import hashlib
 import json
+import os
 import resource
+import subprocess
+import sys
 import tracemalloc
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -207,3 +211,78 @@ def test_no_field_may_take_a_name_that_the_files_use(name):
 def test_open_run_says_how_to_get_snapshots(tmp_path):
     with pytest.raises(InputError, match=r"output\.snapshots"):
         parlep.open_run(tmp_path)
+
+
+def test_a_checkpoint_says_which_arrays_it_has(checkpoint):
+    for found in (Checkpoint.open(checkpoint), Checkpoint.open(checkpoint, verify=False)):
+        assert [found.has(name) for name in ("psi", "restart/edges", "restart", "restart/new")] == [1, 1, 0, 0]
+
+
+@pytest.fixture
+def series(tmp_path):
+    """Five snapshots at a step of 0.1, the last two with a further array."""
+    grid, folder = parlep.Grid(*AXES[:2]), Layout(tmp_path)
+    for step in range(5):
+        arrays = {"psi": step * noise(grid.shape)} | ({"energy_density": np.ones(grid.shape)} if step > 2 else {})
+        attributes = {"step": step, "time": step * 0.1, "energy": 1.0, "charge": 2.0}
+        write_snapshot(folder.snapshots / folder.name(step), grid, arrays, attributes)
+    return tmp_path
+
+
+@pytest.mark.parametrize("options", [{"engine": "h5netcdf"}, {"engine": "netcdf4", "auto_complex": True}])
+def test_either_engine_opens_a_snapshot_or_a_checkpoint(series, checkpoint, options):
+    for path in (series / "snapshots" / "000000001.h5", checkpoint):
+        with xarray.open_dataset(path, **options) as found:
+            assert np.array_equal(found.psi.transpose("x", "y"), noise((7, 5)))
+
+
+@pytest.mark.parametrize("options", [{}, {"engine": "h5netcdf"}, {"engine": "netcdf4"}])
+@pytest.mark.parametrize("release", [False, True])
+def test_a_run_is_saved_as_netcdf(series, options, release):
+    run = parlep.open_run(Path(__file__).parent / "data/653b6cc/driven" if release else series)
+    for part in (run, run.isel(time=-1)):
+        part.to_netcdf(series / "run.nc", **options)
+        with xarray.open_dataset(series / "run.nc", auto_complex=True) as saved:
+            assert saved.equals(part)
+
+
+def test_any_part_of_a_run_is_selected(series):
+    run, expected = parlep.open_run(series), np.multiply.outer(np.arange(5), noise((7, 5)))
+    assert np.array_equal(run.psi.sel(time=0.3), expected[3])
+    for index in (..., np.s_[::-2, 1], np.s_[2, ::-1, 1:3], np.s_[1, 2, 3], np.s_[:, 2, 3], np.s_[[3, 0]], np.s_[:0]):
+        assert np.array_equal(run.psi[index], expected[index])
+    assert np.array_equal(run.energy_density[:, 0, 0], [np.nan] * 3 + [1] * 2, equal_nan=True)
+
+
+NO_LOCKS = "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }\n"
+WITHOUT_LOCKS = """
+import h5py, parlep
+from parlep.storage.states import SavedState
+
+def simulation(initial):
+    return parlep.Simulation(parlep.Grid(x=(0, 6, 8)), parlep.NLS(), step=0.1, initial=initial)
+
+simulation("1").run(0.1, "run", schedule=parlep.Output(snapshots=0.1))
+last = parlep.storage.Layout("run").checkpoints / "000000001.h5"
+try:
+    h5py.File(last)
+except OSError as error:
+    print(error)
+simulation("1").run(0.2, "run", schedule=parlep.Output(snapshots=0.1), resume=True)
+values = simulation(last).state["psi"], SavedState.open(last).read("psi"), parlep.open_run("run").psi[2].values
+print([round(abs(each).sum()) for each in values])
+"""
+
+
+def test_files_are_read_where_the_file_system_has_no_locks(tmp_path):
+    (tmp_path / "no_locks.c").write_text(NO_LOCKS)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "no_locks.so", "no_locks.c"], cwd=tmp_path, check=True)
+    # A fresh process must not inherit the settings of an MPI that this one has started.
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("HDF5_", "PMIX_"))}
+    environment = kept | {"LD_PRELOAD": str(tmp_path / "no_locks.so")}
+    words = [sys.executable, "-c", WITHOUT_LOCKS]
+    result = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    control, sums = result.stdout.splitlines()
+    assert "errno = 37" in control
+    assert sums == "[8, 8, 8]"

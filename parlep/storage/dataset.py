@@ -17,18 +17,10 @@ def open_run(folder: str | Path) -> xarray.Dataset:
     """All the snapshots of a run along a `time` axis, with `step`, `energy` and `charge`. Fields are read when used."""
     if missing := [name for name in ("xarray", "h5netcdf", "dask") if find_spec(name) is None]:
         raise InputError(f"open_run needs {', '.join(missing)}; run pip install xarray h5netcdf 'dask[array]'")
-    import xarray
+    from parlep.storage.series import open_series
 
     layout = Layout(folder)
-    paths = list(layout.numbered(layout.snapshots).values())
+    paths = [path.absolute() for path in layout.numbered(layout.snapshots).values()]
     if not paths:
         raise InputError(f"{layout.snapshots} holds no snapshots; set output.snapshots to the time between them")
-
-    def with_time(snapshot: xarray.Dataset) -> xarray.Dataset:
-        step, time, energy, charge = (snapshot.attrs.pop(name) for name in ("step", "time", "energy", "charge"))
-        snapshot = snapshot.assign(energy=energy, charge=charge).expand_dims(time=[time])
-        return snapshot.assign_coords(step=("time", [step]))
-
-    return xarray.open_mfdataset(
-        paths, engine="h5netcdf", combine="nested", concat_dim="time", data_vars="all", preprocess=with_time
-    )
+    return open_series(paths)

@@ -17,14 +17,15 @@ import numpy as np
 
 from parlep.base.team import Team
 from parlep.errors import OutputError
-from parlep.formats.blocks import Region, pieces, whole
+from parlep.formats.blocks import Region, whole
 from parlep.formats.hdf5 import FORMAT_VERSION
 from parlep.space.base import Mesh
-from parlep.storage.disk import DeferringFile, partial, publish, sync, writing
+from parlep.storage.disk import DeferringFile, partial, publish, writing
+from parlep.storage.filling import LAYOUT, fill_in_turn, fill_together
 
-# The oldest layout of HDF5 in which the library's own records carry checksums.
-_LAYOUT = ("v108", "v108")
 _RECORD_BYTES = 16384
+# Lustre's stripes are 1 MiB unless set otherwise, and GPFS's blocks at most 16 MiB.
+_LEAST_ALIGNMENT, _MOST_ALIGNMENT = 2**20, 2**24
 
 
 def driver(team: Team) -> str:
@@ -65,18 +66,8 @@ def write_snapshot(
         with team.together(), writing(path):
             if team.rank == 0:
                 _lay_out(path, grid, arrays, attributes)
-        if driver(team) == "mpio":
-            # Opening and closing are collective, but a rank whose own write fails still reaches the close.
-            with team.together(), writing(path):
-                _fill(partial(path), grid, arrays, driver="mpio", comm=team.comm)
-                sync(partial(path))
-        else:
-            for turn in range(team.size):
-                with team.together(), writing(path):
-                    if turn == team.rank:
-                        with DeferringFile(partial(path), "r+") as raw:
-                            _fill(raw, grid, arrays)
-                        sync(partial(path))
+        blocks = {name: (block, placement(grid, block)[0]) for name, block in arrays.items()}
+        (fill_together if driver(team) == "mpio" else fill_in_turn)(path, blocks, team)
         with team.together(), writing(path):
             if team.rank == 0:
                 publish(path)
@@ -92,7 +83,7 @@ def _lay_out(path: Path, grid: Mesh, arrays: Mapping[str, np.ndarray], attribute
     path.parent.mkdir(parents=True, exist_ok=True)
     partial(path).unlink(missing_ok=True)
     _check_room(path, _RECORD_BYTES + sum(math.prod(shapes[name]) * arrays[name].itemsize for name in arrays))
-    with DeferringFile(partial(path), "w+") as raw, h5py.File(raw, "w", libver=_LAYOUT) as file:
+    with DeferringFile(partial(path), "w+") as raw, h5py.File(raw, "w", libver=LAYOUT, **_alignment(path)) as file:
         for name, value in {**common_attributes(grid), **attributes}.items():
             file.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
         for axis in grid.axes:
@@ -114,9 +105,7 @@ def _check_room(path: Path, size: int) -> None:
         raise OSError(f"No space left on device ({size:,} bytes needed, {disk.free:,} free)")
 
 
-def _fill(target: Path | DeferringFile, grid: Mesh, arrays: Mapping[str, np.ndarray], **access: Any) -> None:
-    with h5py.File(target, "r+", libver=_LAYOUT, **access) as file:
-        datasets = {name: file[name] for name in arrays}
-        for name, block in arrays.items():
-            for inner, outer in pieces(placement(grid, block)[0]):
-                datasets[name][outer] = block[inner]
+def _alignment(path: Path) -> dict[str, int]:
+    """Large arrays start on a stripe, whose size a parallel file system gives as a new file's block size."""
+    stripe = min(max(partial(path).stat().st_blksize, _LEAST_ALIGNMENT), _MOST_ALIGNMENT)
+    return {"alignment_threshold": stripe, "alignment_interval": stripe}

@@ -29,7 +29,7 @@ class SavedState:
 
     @classmethod
     def open(cls, path: Path) -> SavedState:
-        with _opened(path) as file:
+        with reading(path) as file:
             if "format_version" not in file.attrs:
                 raise ValueError("parlep did not write it")
             check_version(file)
@@ -43,17 +43,18 @@ class SavedState:
 
     def read(self, name: str, *region: slice | int) -> np.ndarray:
         """Part of a field, or of an axis's coordinates."""
-        with _opened(self.path) as file:
+        with reading(self.path) as file:
             return file[name][region]
 
     def case(self) -> str:
         """The text of the case that the file came from; empty if it holds none."""
-        with _opened(self.path) as file:
+        with reading(self.path) as file:
             return bytes(file.attrs.get("case", b"")).decode()
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
+def reading(path: Path) -> Iterator[h5py.File]:
+    """One of parlep's files, open; a failure to read it names it."""
     try:
         with open_file(path) as file:
             yield file

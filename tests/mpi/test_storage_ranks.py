@@ -1,13 +1,16 @@
 """Files do not depend on the ranks that write or read them."""
 
+import resource
+
 import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 import parlep
-from parlep.errors import InputError
-from parlep.storage import Checkpoint, driver, write_checkpoint, write_snapshot
+from parlep.errors import InputError, OutputError
+from parlep.space.sources import regridded
+from parlep.storage import Checkpoint, driver, filling, write_checkpoint, write_snapshot
 
 pytestmark = pytest.mark.mpi
 WORLD = MPI.COMM_WORLD
@@ -55,3 +58,67 @@ def test_a_nan_in_one_block_is_refused_on_every_rank(shared):
     WORLD.Barrier()
     with pytest.raises(InputError, match=r"index \[11, 2\]"):
         parlep.FileArray(shared / "a.npy").read(grid_of((12, 5)), "psi", "initial.psi")
+
+
+@pytest.fixture(params=[True, False], ids=["collective", "independent"])
+def can_reserve(request, monkeypatch):
+    if not request.param:
+        monkeypatch.setattr(filling, "reserve", lambda path: False)
+
+
+def test_a_rank_with_fewer_pieces_than_the_others_leaves_nobody_waiting(shared, can_reserve):
+    # A call to HDF5 takes 2^20 points, or 16 of these rows; only the first rank has a 17th.
+    grid = grid_of((16 * WORLD.size + 1, 2**16))
+    rows, columns = np.ix_(*[np.arange(part.start, part.stop) for part in grid.local_slice])
+    write_snapshot(shared / "a.h5", grid, {"u": rows * 2.0**16 + columns}, {})
+    with h5py.File(shared / "a.h5") as file:
+        assert np.array_equal(file["u"][...].ravel(), np.arange(np.prod(grid.shape)))
+        assert file["u"].id.get_offset() % 2**20 == 0
+
+
+def test_one_rank_of_a_host_syncs(shared, monkeypatch):
+    synced, grid = [], grid_of((12, 5))
+    monkeypatch.setattr(filling, "sync", synced.append)
+    write_snapshot(shared / "a.h5", grid, {"psi": wave(grid)}, {})
+    assert WORLD.allreduce(len(synced)) == 1
+
+
+def test_a_write_that_mpi_io_loses_is_reported(shared, monkeypatch):
+    # Open MPI 4.1 reports success for a collective write that a limit on the file's size cuts short.
+    grid, before = grid_of((33, 50)), resource.getrlimit(resource.RLIMIT_FSIZE)
+    write = filling._write_collectively
+
+    def limited(*arguments):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20000, before[1]))
+        try:
+            write(*arguments)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    monkeypatch.setattr(filling, "_write_collectively", limited)
+    with pytest.raises(OutputError, match=r"cannot write .*a\.h5"):
+        write_snapshot(shared / "a.h5", grid, {"psi": wave(grid)}, {})
+    WORLD.Barrier()
+    assert not list(shared.iterdir())
+
+
+def cloud(grid):
+    return np.exp(-sum((axis - 0.5) ** 2 for axis in grid.coordinates.values()) / 2 + 0.5j * grid.coordinates["y"])
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_a_state_moves_to_a_larger_box_across_ranks(shared, axes):
+    small = parlep.Grid(*[(-8, 9, points) for points in (41, 44, 40)[:axes]])
+    large = parlep.Grid(*[(-13, 12, points) for points in (64, 61, 60)[:axes]])
+    write_snapshot(shared / "a.h5", small, {"psi": cloud(small)}, {})
+    from_file = parlep.FileArray(shared / "a.h5").read(large, "psi", "initial.psi")
+    for block in (from_file, regridded(cloud(small), small, large, "initial.psi")):
+        assert np.abs(block - cloud(large)).max() < 1e-10
+
+
+def test_each_rank_reads_its_block_of_a_transposed_file(shared):
+    grid, values = grid_of((13, 7)), np.arange(91.0).reshape(13, 7)
+    if WORLD.rank == 0:
+        np.savez(shared / "a.npz", psi=values.T[::-1], x=grid.points["x"], y=grid.points["y"][::-1])
+    WORLD.Barrier()
+    assert np.array_equal(parlep.FileArray(shared / "a.npz").read(grid, "psi", "initial.psi"), values[grid.local_slice])

@@ -18,8 +18,6 @@ from parlep.formats.hdf5 import check_version, decoded
 from parlep.storage.states import reading
 
 _BY_TIME = ("step", "time", "energy", "charge")
-# Small snapshots share a chunk of up to this size, which takes about as long to read as dask takes to schedule it.
-_SHARED_CHUNK_BYTES = 2**22
 # A snapshot larger than dask's own default chunk is cut along x.
 _MOST_CHUNK_BYTES = 2**27
 
@@ -29,7 +27,7 @@ class Run(xarray.Dataset):
 
     __slots__ = ()
 
-    def to_netcdf(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+    def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         if options.setdefault("engine", "h5netcdf") == "netcdf4":
             options.setdefault("auto_complex", True)
         return super().to_netcdf(*arguments, **options)
@@ -65,7 +63,7 @@ class _Stack:
     def lazy(self) -> dask.array.Array:
         size = math.prod(self.shape[1:]) * self.dtype.itemsize
         rows = max(1, _MOST_CHUNK_BYTES * self.shape[1] // size)
-        chunks = (max(1, _SHARED_CHUNK_BYTES // size), rows, *self.shape[2:])
+        chunks = (1, rows, *self.shape[2:])
         meta = np.empty((0,) * self.ndim, self.dtype)
         return dask.array.from_array(self, chunks, name=f"{self.name}-{uuid4().hex}", fancy=False, meta=meta)
 
@@ -73,7 +71,7 @@ class _Stack:
 def open_series(paths: list[Path]) -> Run:
     with reading(paths[0]) as file:
         check_version(file)
-        points = {axis: file[axis][...] for axis in "xyz" if axis in file and file[axis].is_scale}
+        points = {axis: np.asarray(file[axis], float) for axis in "xyz" if axis in file and file[axis].is_scale}
         attributes = {key: decoded(value) for key, value in file.attrs.items() if key not in _BY_TIME}
         attributes["bounds"] = attributes["bounds"].ravel()  # format 1 has a row for each axis
     shape = tuple(map(len, points.values()))
@@ -85,7 +83,7 @@ def open_series(paths: list[Path]) -> Run:
             for name in [name for name in file if name not in types and name not in points]:
                 if file[name].shape != shape:
                     raise InputError(f"{path}: {name} has the shape {file[name].shape}, but the run's grid {shape}")
-                types[name] = file[name].dtype
+                types[name] = np.dtype(file[name].dtype.name)
     step, time, energy, charge = np.array(rows).T
     fields = {
         name: (("time", *points), _Stack(paths, name, (len(paths), *shape), dtype).lazy())

@@ -12,6 +12,7 @@ import scipy.io
 import xarray
 
 import parlep
+import parlep.case
 from parlep.errors import InputError
 from parlep.formats import stored
 from parlep.space.fill import fill
@@ -97,7 +98,7 @@ def save(request, path):
 
 
 def test_the_first_index_is_x_in_any_language(save):
-    assert_close(load(save(u=np.asfortranarray(MOVING), g=5.0)), MOVING)
+    assert_close(load(save(u=np.asfortranarray(MOVING), g=5.0, x_mean=np.ones(7))), MOVING)
     assert_close(load(save(u=cloud(X)), LINE), cloud(X))
     assert_close(load(save(u=PSI.T), axes="yx"))
 
@@ -173,9 +174,12 @@ def test_coordinates_in_single_precision_are_the_grids():
         (labelled(np.roll(X, 24)), "rise or fall"),
     ],
 )
-def test_what_cannot_be_placed_is_refused_with_both_sets_of_points(array, message):
+def test_what_cannot_be_placed_is_refused_with_both_sets_of_points(path, array, message):
     with pytest.raises(InputError, match=f"^initial.psi: .*{message}"):
         load(array)
+    array.to_netcdf(path)
+    with pytest.raises(InputError, match=message):
+        parlep.FileArray(path).check(GRID, "psi", "initial.psi")
 
 
 def test_a_small_loss_is_reported(caplog):
@@ -423,3 +427,19 @@ def test_a_file_with_walls_stands_for_its_own_series(path, wall, mode):
     grid = parlep.Grid(x=(-1, 2, 50) if wall == "dirichlet" else (0, 1, 21))
     x = grid.points["x"]
     assert_close(load(path, grid), np.where((x >= 0) & (x <= 1), field(x), 0), 1e-13)
+
+
+def test_a_case_takes_the_same_keys(tmp_path):
+    save_hdf5(tmp_path / "a.h5", a=MOVING.real.T, b=MOVING.imag.T)
+    np.savetxt(tmp_path / "v.tsv", PSI, delimiter="\t")
+    (tmp_path / "case.toml").write_text(
+        """
+        grid = { x = [-8, 8, 48], y = [-8, 8, 48] }
+        equation.potential = "v.tsv"
+        initial.psi = { file = "a.h5", real = "a", imag = "b", axes = "yx" }
+        time = { step = 0.1, end = 1 }
+        """
+    )
+    sim = parlep.case.load(tmp_path / "case.toml").simulation()
+    assert_close(sim.state["psi"], MOVING)
+    assert sim.energy() == parlep.Simulation(GRID, parlep.NLS(potential=PSI), step=0.1, initial=MOVING).energy()

@@ -117,7 +117,8 @@ def _with_neighbours(array: Stored, contents: Contents, name: str) -> Stored:
         if axis is None or other == name.strip("/") or other.rpartition("/")[0] != group or not is_real:
             continue
         if len(stored.shape) == 1:
-            if axis not in vectors or _leaf(other).lower() == axis:
+            # A name such as x_um may mean something else, so it counts only if its length fits.
+            if _leaf(other).lower() == axis or (axis not in vectors and stored.shape[0] in array.shape):
                 vectors[axis] = stored
         elif stored.shape == array.shape and (found := _varying(stored)) and dimensions[found[0]].points is None:
             dimensions[found[0]] = replace(dimensions[found[0]], name=axis, points=found[1])

@@ -24,6 +24,7 @@ _REFUSED, _REPORTED = 1e-2, 1e-4
 # Data of unknown origin count as resolved if this upper part of their spectrum is empty.
 _TAIL = 1 / 4
 _CHUNK_POINTS = 2**18  # keeps the transforms' temporaries at some MiB
+_MOST_REHEARSED_POINTS = 2**22  # about a second on a login node
 _FAULTS = {
     "edge": "it is set to zero outside its box, but at the edge it is still",
     "outside": "the part outside the grid is dropped, and reaches",
@@ -60,6 +61,15 @@ class Interpolation:
         for start in range(0, len(lines), each):
             self._interpolate(lines[start : start + each], result[start : start + each])
         return np.moveaxis(result.reshape(*moved.shape[:-1], -1), -1, index)
+
+    def verdict(self, errors: np.ndarray, largest: float) -> str | None:
+        """A warning, if the errors of all ranks call for one. Raises if they are too large to go on."""
+        error = errors.max() / (largest or 1)
+        fault = list(_FAULTS.values())[errors.argmax()]
+        report = f"{_both(self.axis, self.source, self.target)}: {fault} {error:.1e} of its largest value"
+        if error > _REFUSED:
+            raise InputError(f"{report}; use the same min, max and points, or a box and a spacing that hold it")
+        return report if error > _REPORTED else None
 
     def _note(self, fault: str, values: np.ndarray) -> None:
         self.errors[fault] = max(self.errors[fault], float(np.abs(values).max(initial=0)))
@@ -155,16 +165,20 @@ def interpolated(block: np.ndarray, origin: Grid, needed: dict[int, Interpolatio
         for index in range(block.ndim):
             block = along(block, index)
     for step in needed.values():
-        errors = origin.team.max(list(step.errors.values())) / (largest or 1)
-        report = (
-            f"{_both(step.axis, step.source, step.target)}: {list(_FAULTS.values())[errors.argmax()]} "
-            f"{errors.max():.1e} of its largest value"
-        )
-        if errors.max() > _REFUSED:
-            raise InputError(f"{report}; use the same min, max and points, or a box and a spacing that hold it")
-        if errors.max() > _REPORTED:
+        if report := step.verdict(origin.team.max(list(step.errors.values())), largest):
             origin.team.warn(f"{label}: {report}")
     return np.ascontiguousarray(block)
+
+
+def rehearse(array: Stored, grid: Mesh, needed: dict[int, Interpolation]) -> None:
+    """Refuse what `interpolated` would, without MPI, if the array and the grid are small enough to try at once."""
+    if not needed or math.prod(map(max, array.shape, grid.shape)) > _MOST_REHEARSED_POINTS:
+        return
+    block = array.read()
+    largest = float(np.abs(block).max())
+    for index, step in needed.items():
+        block = step(block, index)
+        step.verdict(np.array(list(step.errors.values())), largest)
 
 
 def dimensions_of(grid: Mesh) -> tuple[Dimension, ...]:

@@ -19,7 +19,7 @@ from parlep.formats.readers import opened
 from parlep.formats.stored import Contents, Dimension, Stored
 from parlep.space.base import Mesh
 from parlep.space.grid import Grid
-from parlep.space.placing import dimensions_of, fitted, interpolated
+from parlep.space.placing import dimensions_of, fitted, interpolated, rehearse
 
 
 class FileArray:
@@ -52,10 +52,12 @@ class FileArray:
         return f"FileArray({str(self.path)!r}, dataset={self.dataset!r}{more})"
 
     def check(self, grid: Mesh, name: str, key: str) -> None:
-        """Refuse a file that does not hold an array for this grid. Needs no MPI, and does not look at the values."""
+        """Refuse a file that does not hold an array for this grid. Needs no MPI, and reads no large array."""
         with _naming(key, self.path), opened(self.path, tuple(grid.shape)) as contents:
             array = _oriented(take(contents, self._names(contents, name)), grid, self.axes)
-            fitted(array, grid, _is_potential(key))[0].read(tuple(slice(0, 1) for _ in grid.axes))
+            array, needed = fitted(array, grid, _is_potential(key))
+            array.read(tuple(slice(0, 1) for _ in grid.axes))  # meets a wrong type, or a limit on size
+            rehearse(array, grid, needed)
 
     def read(self, grid: Mesh, name: str, key: str) -> np.ndarray:
         """This rank's block, as float64 or complex128. Collective."""

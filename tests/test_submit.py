@@ -76,6 +76,7 @@ def stopped(reason):
         ({}, {"timed_out": True, "cancelled": True, "advanced": False}, "no progress"),
         ({}, {"timed_out": True, "cancelled": True, "stop_file": True}, "STOP"),
         ({}, {}, "failed with status 75"),
+        ({}, {"exit_status": 0}, "without a summary"),
         ({"status": "failed", "stop_reason": "error"}, {}, "failed"),
         ({"status": "failed", "stop_reason": "error"}, {"timed_out": True}, "failed"),
         (stopped("stop-file"), {}, "STOP"),
@@ -94,7 +95,7 @@ def stopped(reason):
 )
 def test_only_a_run_that_ran_out_of_time_and_advanced_is_requeued(summary, facts, why):
     facts = {"advanced": True, "timed_out": False, "cancelled": False, "stop_file": False, "requeues_left": 1} | facts
-    found = objection(Outcome(75, summary, facts.pop("advanced")), **facts)
+    found = objection(Outcome(facts.pop("exit_status", 75), summary, facts.pop("advanced")), **facts)
     assert found is None if why is None else why in found
 
 

@@ -123,11 +123,9 @@ def _fft() -> str:
 
 
 def _kernels() -> str:
-    import numba
+    from parlep.codegen.cache import folder
 
-    from parlep.codegen.numba_cache import folder
-
-    return f"Numba {numba.__version__}, cached in {folder()}"
+    return f"llvmlite {version('llvmlite')}, cached in {folder()}"
 
 
 def _linking() -> str:

@@ -44,10 +44,9 @@ def launcher_environment(job: Job) -> dict[str, str]:
     defaults = {
         "SRUN_CPUS_PER_TASK": str(job.threads),  # in some versions srun does not take it over from the job
         "OMPI_MCA_orte_execute_quiet": "1",  # a stop for a requeue needs no page about a failed process
-        # Ranks whose host is cut off from mpirun are ended after two minutes, not eight.
-        "OMPI_MCA_oob_tcp_keepalive_time": "60",
-        "OMPI_MCA_oob_tcp_keepalive_probes": "3",
     }
+    for prefix in ("OMPI", "PRTE"):  # ranks on a host that is cut off from mpirun end after two minutes, not eight
+        defaults |= {f"{prefix}_MCA_oob_tcp_keepalive_time": "60", f"{prefix}_MCA_oob_tcp_keepalive_probes": "3"}
     if job.threads > 1:  # mpirun would tie all threads of a rank to one core
         defaults |= {"OMPI_MCA_hwloc_base_binding_policy": "none", "PRTE_MCA_hwloc_default_binding_policy": "none"}
     # After `sbatch --export=NONE`, srun would hide from the ranks the modules that the script has loaded.

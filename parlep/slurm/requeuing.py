@@ -25,6 +25,8 @@ def objection(
     if not (timed_out or preempted):
         if cancelled:
             return "the job was cancelled, or Slurm has taken it back"
+        if status is None and outcome.exit_status == 0:  # as from Open MPI 5, when it has lost a host
+            return "the ranks ended without a summary"
         if status is None:
             return f"the run failed with status {outcome.exit_status}"
         if reason not in _FOR_TIME:

@@ -23,8 +23,6 @@ from launch import (
     wait_for,
 )
 
-# Open MPI's own default is to give up on a silent host after eight minutes. `parlep batch` shortens that in this way.
-IMPATIENT = {f"OMPI_MCA_oob_tcp_keepalive_{name}": "2" for name in ("time", "intvl", "probes")}
 OUTPUT = sets("output.snapshots=0.03", "output.checkpoints=0.02")
 
 
@@ -60,7 +58,7 @@ def hosts():
         env = process.stdout.readline()
         assert env, process.stderr.read()
         try:
-            yield Hosts(json.loads(env) | IMPATIENT)
+            yield Hosts(json.loads(env))
         finally:
             finish(process)
 
@@ -111,7 +109,7 @@ def hold_in_a_checkpoint(rank, folder, job):
         rank.resume()
 
 
-def test_a_run_survives_a_host_that_dies_in_a_checkpoint_and_then_a_cut_link(hosts, case, tmp_path):
+def test_a_run_survives_a_host_that_dies_in_a_checkpoint_a_killed_launcher_and_a_cut_link(hosts, case, tmp_path):
     folder = tmp_path / "run"
     endless = command("run", case, "-o", folder, "--resume", *OUTPUT, *sets("time.end=1e5"), ranks=2)
 
@@ -125,16 +123,19 @@ def test_a_run_survives_a_host_that_dies_in_a_checkpoint_and_then_a_cut_link(hos
         assert hosts.processes(2, folder)
         hosts.run(0, "ip", "link", "set", "port2", "down")
 
-    for fault in (kill_host, cut_link):
+    def kill_launcher(job):
+        job.kill()
+
+    for fault in (kill_host, kill_launcher, cut_link):
         step = newest_checkpoint(folder)
         with hosts.start(1, *endless) as job:
             wait_for(lambda step=step: newest_checkpoint(folder) > step + 2, job)
             fault(job)
             said = job.communicate(timeout=60)[1]
-        assert job.returncode not in (0, 75), said
+        assert not (folder / "status.json").exists(), said  # the status of Open MPI 5's mpirun is 0 even so
         assert "damaged" not in said
         wait_for(lambda: not hosts.processes(1, folder) + hosts.processes(2, folder), seconds=20)
-        assert fault is cut_link or any(folder.glob("checkpoints/*.partial"))
+        assert fault is not kill_host or any(folder.glob("checkpoints/*.partial"))
     hosts.run(0, "ip", "link", "set", "port2", "up")
     wait_for(lambda: "state forwarding" in hosts.run(0, "bridge", "link", "show", "dev", "port2").stdout)
     for host in (1, 2):  # which remember that the other did not answer

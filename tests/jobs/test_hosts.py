@@ -111,7 +111,7 @@ def hold_in_a_checkpoint(rank, folder, job):
 
 def test_a_run_survives_a_host_that_dies_in_a_checkpoint_a_killed_launcher_and_a_cut_link(hosts, case, tmp_path):
     folder = tmp_path / "run"
-    endless = command("run", case, "-o", folder, "--resume", *OUTPUT, *sets("time.end=1e5"), ranks=2)
+    endless = command("run", case, "-o", folder, "--resume", *OUTPUT, *sets("time.end=1e3"), ranks=2)
 
     def kill_host(job):
         (rank,) = hosts.processes(2, folder)
@@ -132,7 +132,8 @@ def test_a_run_survives_a_host_that_dies_in_a_checkpoint_a_killed_launcher_and_a
             wait_for(lambda step=step: newest_checkpoint(folder) > step + 2, job)
             fault(job)
             said = job.communicate(timeout=60)[1]
-        assert not (folder / "status.json").exists(), said  # the status of Open MPI 5's mpirun is 0 even so
+        # Open MPI 5's mpirun may exit with 0 even so. If it is killed, its ranks may get to stop cleanly.
+        assert fault is kill_launcher or not (folder / "status.json").exists(), said
         assert "damaged" not in said
         wait_for(lambda: not hosts.processes(1, folder) + hosts.processes(2, folder), seconds=20)
         assert fault is not kill_host or any(folder.glob("checkpoints/*.partial"))

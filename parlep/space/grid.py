@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from parlep.base import checks
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
-
-if TYPE_CHECKING:
-    from parlep.transforms.pencils import Pencils
-    from parlep.transforms.transform import Transform
+from parlep.transforms.bases import Basis, Fourier
+from parlep.transforms.layout import Layout
+from parlep.transforms.plan import plan
+from parlep.transforms.transform import Transform
 
 MOST_POINTS_PER_AXIS = 2**24
 MOST_POINTS = 2**42
@@ -43,6 +43,9 @@ class Grid(Mesh):
         if math.prod(self.shape) > MOST_POINTS:
             raise InputError(f"grid: {self} points is past the limit of 2^42 in all")
         self.nyquist = checks.choice(nyquist, "grid.nyquist", ("keep", "zero"))
+        self.bases: tuple[Basis, ...] = tuple(
+            Fourier(*ends, n, self.nyquist == "zero") for ends, n in zip(self.bounds, self.shape, strict=True)
+        )
         self._cuts: tuple[int, ...] | None = None
 
     def __str__(self) -> str:
@@ -55,8 +58,7 @@ class Grid(Mesh):
 
     @cached_property
     def points(self) -> dict[str, np.ndarray]:
-        sides = zip(self.axes, self.bounds, self.shape, strict=True)
-        return {axis: low + (high - low) * np.arange(n) / n for axis, (low, high), n in sides}
+        return {axis: basis.points() for axis, basis in zip(self.axes, self.bases, strict=True)}
 
     @cached_property
     def weights(self) -> float:
@@ -64,11 +66,7 @@ class Grid(Mesh):
 
     def wavenumbers(self, axis: int, real: bool = False) -> np.ndarray:
         """The k of D = ik along one axis, in the FFT's order. Real fields always lose the Nyquist mode."""
-        n, (low, high) = self.shape[axis], self.bounds[axis]
-        modes = (np.arange(n) + n // 2) % n - n // 2
-        if n % 2 == 0 and (real or self.nyquist == "zero"):
-            modes[n // 2] = 0
-        return modes * (2 * np.pi / (high - low))
+        return self.bases[axis].wavenumbers(real)
 
     def _most_cuts(self, real: bool) -> list[int]:
         """Each cut divides one axis before a transpose and the next axis after it."""
@@ -90,23 +88,22 @@ class Grid(Mesh):
         return (*min(fitting, key=sum), 1)[: len(self.shape)]
 
     @cached_property
-    def pencils(self) -> Pencils | None:
+    def layout(self) -> Layout:
+        """The bases with their division among ranks."""
+        return Layout(self.bases, self.team, self._cuts or self.rank_grid(self.team.size))
+
+    @property
+    def pencils(self) -> Any:
         """The division among ranks; None in one process."""
-        if self.team.size == 1:
-            return None
-        from parlep.transforms.pencils import Pencils
+        return self.layout.pencils
 
-        return Pencils(self.team.comm, self.shape, self._cuts or self.rank_grid(self.team.size))
-
-    @cached_property
+    @property
     def local_slice(self) -> tuple[slice, ...]:
-        return self.pencils.local_slice if self.pencils else tuple(slice(0, n) for n in self.shape)
+        return self.layout.local_slice
 
     @cached_property
     def _transform(self) -> Transform:
-        from parlep.transforms.plan import plan
-
-        return plan(self, real=False, depth=1)
+        return plan(self.layout, complex, depth=1)
 
     def derivative(self, block: np.ndarray, axis: str) -> np.ndarray:
         """D along `axis` of this rank's block: D_x ⊗ I for "x", I ⊗ D_y for "y". Real stays real. Collective."""

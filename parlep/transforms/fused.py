@@ -9,18 +9,18 @@ fields at once, into a small buffer, and back again. No second array of full siz
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers, aligned, padded
-from parlep.transforms.transform import Transform, Visit
+from parlep.transforms.layout import Layout
+from parlep.transforms.transform import Transform, Visit, add_up, visit_block
 
-if TYPE_CHECKING:
-    from parlep.space.grid import Grid
 
 BLOCK_BYTES = 2**20  # about a level-2 cache; smaller blocks lose more to the calls than they gain
 CHUNK_COLUMNS = 16  # per rank and transpose, at least: shorter runs are slow to pack, longer ones leave the cache
@@ -37,40 +37,46 @@ def _ranges(n: int, each: int) -> list[slice]:
 
 
 class FusedTransform(Transform):
-    def __init__(self, grid: Grid, real: bool, depth: int, workers: Workers) -> None:
-        super().__init__(grid, real, depth, workers)
-        self._pencils = grid.pencils
-        self._cuts = grid.pencils.cuts if grid.pencils else (1, 1)
+    name = "ducc0"
+
+    def __init__(self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers) -> None:
+        super().__init__(layout, dtype, depth, workers)
+        real = self.real
+        self._pencils = layout.pencils
+        self._cuts = layout.pencils.cuts if layout.pencils else (1, 1)
         self._transfers: dict[Any, Any] = {}
-        self._last = grid.shape[-1] // 2 + 1 if real else grid.shape[-1]
-        later = [np.arange(n) for n in grid.shape[1:-1]] + [np.arange(self._last)[self._share(1, self._last)]]
+        self._last = layout.shape[-1] // 2 + 1 if real else layout.shape[-1]
+        later = [np.arange(n) for n in layout.shape[1:-1]] + [np.arange(self._last)[self._share(1, self._last)]]
         self._later_shape = tuple(map(len, later))
-        rows, columns = grid.local_shape[0], math.prod(self._later_shape)
+        rows, columns = layout.local_shape[0], math.prod(self._later_shape)
         self._work_shape = (rows, padded(columns))
-        self._memory = aligned((depth * math.prod(self._work_shape) + columns,), complex)
+        self._memory = aligned((depth * math.prod(self._work_shape) + columns,), self.spectral_dtype)
         self._work = self._window(depth, 0)[:, :, :columns]
         self._planes = self._work.reshape(depth, rows, *self._later_shape)
 
         self._plane = self.points // rows
         # The ranks of a cut exchange slab by slab, so all size their slabs from the largest plane among them.
-        largest = -(-grid.shape[1] // self._cuts[1]) * math.prod(grid.shape[2:])
+        largest = -(-layout.shape[1] // self._cuts[1]) * math.prod(layout.shape[2:])
         fitting = BLOCK_BYTES // (16 * depth * largest)
-        self._slabs = _ranges(rows, max(fitting // 8 * 8, 8 if len(grid.shape) == 2 else max(fitting, 1)))
-        lines = max(BLOCK_BYTES // (16 * depth * grid.shape[0]) // 8 * 8, 8)
+        self._slabs = _ranges(rows, max(fitting // 8 * 8, 8 if len(layout.shape) == 2 else max(fitting, 1)))
+        lines = max(BLOCK_BYTES // (16 * depth * layout.shape[0]) // 8 * 8, 8)
         self._chunks, mine = self._deal(columns, lines)
-        self.spectral_shape = (len(mine), grid.shape[0])
+        self.spectral_shape = (len(mine), layout.shape[0])
         across = np.unravel_index(mine, self._later_shape)
-        self.modes = [np.arange(grid.shape[0])[None], *(k[i, None] for k, i in zip(later, across, strict=True))]
+        self._across = [k[i, None] for k, i in zip(later, across, strict=True)]
 
         slab_shape = (depth, padded(self._slabs[0].stop * self._plane))
         self._slab_scratch = [aligned(slab_shape, self.dtype) for _ in range(workers.count)]
-        line_shape = (depth, padded(min(lines, columns) * grid.shape[0]))
-        self._line_scratch = [aligned(line_shape, complex) for _ in range(workers.count)]
+        line_shape = (depth, padded(min(lines, columns) * layout.shape[0]))
+        self._line_scratch = [aligned(line_shape, self.spectral_dtype) for _ in range(workers.count)]
         if self._cuts[0] > 1:
-            self._landing = aligned((depth * grid.shape[0] * max(chunk.width for chunk in self._chunks),), complex)
+            self._landing = aligned((depth * layout.shape[0] * max(chunk.width for chunk in self._chunks),), self.spectral_dtype)
         if self._cuts[1] > 1:
-            plane = max(grid.local_shape[1] * self._last, columns)
-            self._turning = aligned((2, depth * self._slabs[0].stop * plane), complex)
+            plane = max(layout.local_shape[1] * self._last, columns)
+            self._turning = aligned((2, depth * self._slabs[0].stop * plane), self.spectral_dtype)
+
+    def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
+        return [np.arange(self.layout.shape[0])[None], *(modes[lines] for modes in self._across)]
 
     def _share(self, cut: int, n: int) -> slice:
         return self._pencils.share(cut, n) if self._pencils else slice(0, n)
@@ -105,7 +111,7 @@ class FusedTransform(Transform):
         """Transform all axes but x, between a block on the grid and the same planes of `work`."""
         count, rows = len(block), slab.stop - slab.start
         planes = self._planes[:count, slab]
-        block = block.reshape(count, rows, *self.grid.local_shape[1:])
+        block = block.reshape(count, rows, *self.layout.local_shape[1:])
         if self._cuts[1] == 1:
             axes = (2, 3)[: block.ndim - 2]
             self._fft(thread, block, planes, axes, True) if forward else self._fft(thread, planes, block, axes, False)
@@ -121,24 +127,24 @@ class FusedTransform(Transform):
             return [work(0, slab) for slab in self._slabs]
         return self.workers.map(work, self._slabs)
 
-    def physical(self, visit: Visit, count: int, load: bool = True, store: bool = True) -> list[Any]:
+    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
         def work(thread: int, slab: slice) -> Any:
             points = slice(slab.start * self._plane, slab.stop * self._plane)
             block = self._slab_scratch[thread][:count, : points.stop - points.start]
             if load:
                 self._later_axes(thread, block, slab, False)
-            result = visit(block, points)
+            result = visit_block(visits, block, points)
             if store:
                 self._later_axes(thread, block, slab, True)
             return result
 
-        return self._each_slab(work)
+        return add_up(self._each_slab(work))
 
     def _each_block(self, work: Callable[..., Any], count: int, load: bool, store: bool) -> list[Any]:
         """work(columns, thread, block) for every block, where `columns` is (count, this rank's columns, whole x)."""
         if self._cuts[0] == 1:
             return self.workers.map(partial(work, self._work[:count].swapaxes(1, 2)), self._chunks[0].blocks)
-        results, nx = [], self.grid.shape[0]
+        results, nx = [], self.layout.shape[0]
         for chunk in self._chunks:
             joint = (count, nx, chunk.columns.stop - chunk.columns.start)
             window = self._window(count, chunk.columns.start)
@@ -150,18 +156,19 @@ class FusedTransform(Transform):
                 self._transpose(0, joint, window, landing, False)
         return results
 
-    def spectral(self, visit: Visit, count: int, load: bool = True, store: bool = True) -> list[Any]:
+    def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
         def work(columns: np.ndarray, thread: int, item: tuple[slice, slice]) -> Any:
             source = columns[:, item[0]]
             block = self._line_scratch[thread][:count, : source.size // count].reshape(source.shape)
             if load:
                 self._fft(thread, source, block, (2,), True)
-            result = visit(block, item[1])
+            nx = self.layout.shape[0]
+            result = visit_block(visits, block.reshape(count, -1), slice(item[1].start * nx, item[1].stop * nx))
             if store:
                 self._fft(thread, block, source, (2,), False)
             return result
 
-        return self._each_block(work, count, load, store)
+        return add_up(self._each_block(work, count, load, store))
 
     def forward(self, fields: np.ndarray, out: np.ndarray) -> np.ndarray:
         def along_x(columns: np.ndarray, thread: int, item: tuple[slice, slice]) -> None:

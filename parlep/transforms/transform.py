@@ -1,99 +1,143 @@
-"""A stack of fields on its way between the grid and Fourier space."""
-
-from __future__ import annotations
+"""A stack of fields on its way between the grid and its modes."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from ducc0 import fft
+from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers, aligned
-
-if TYPE_CHECKING:
-    from parlep.space.grid import Grid
+from parlep.transforms.layout import Layout
 
 Visit = Callable[[np.ndarray, slice], Any]
+"""visit(block, where) acts on a block of shape (rows, n): the range `where` of this rank's flattened points or modes.
+It returns its sums, or None. A compiled `Pass` is one."""
+
+_MODES_AT_ONCE = 2**14  # for work in NumPy: its temporaries then stay in cache
+
+
+def visit_block(visits: Sequence[Visit], block: np.ndarray, where: slice) -> list[Any]:
+    return [visit(block, where) for visit in visits]
+
+
+def add_up(by_block: Sequence[Sequence[Any]]) -> list[Any]:
+    """Each visit's sums over the blocks, in their order; None for a visit that has none."""
+    return [None if results[0] is None else sum(results[1:], results[0]) for results in zip(*by_block, strict=True)]
 
 
 class Transform(ABC):
-    """Holds up to `depth` fields, and lends them to a visitor block by block, on the grid or in Fourier space.
+    """Holds up to `depth` fields, and lends them to visitors block by block, on the grid or in their modes.
 
     A pass with `load` first brings in what the last pass of the other kind stored; one with `store` sends the blocks
     on. Forward sums are plain, and backward ones are divided by the number of points. All passes are collective.
 
-    This rank's modes form `spectral_shape` = (lines, modes in a line). `modes[axis]` gives their indices along an axis,
-    with shape (1, n) for `line_axis`, which the lines run along, and (lines, 1) for the others.
+    This rank's modes form `spectral_shape` = (lines, modes in a line), in an order that is the transform's own.
+    A spectral block holds whole lines.
     """
 
+    name: str
     spectral_shape: tuple[int, int]
-    modes: list[np.ndarray]
-    line_axis = 0
+    grain = 1
+    """Divides the length of every block, in either space. Passes need no masks if a vector's width divides it."""
 
-    def __init__(self, grid: Grid, real: bool, depth: int, workers: Workers) -> None:
-        self.grid, self.real, self.depth, self.workers = grid, real, depth, workers
-        self.dtype = np.dtype(float if real else complex)
-        self.points = math.prod(grid.local_shape)
+    def __init__(self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers) -> None:
+        self.layout, self.dtype, self.depth, self.workers = layout, np.dtype(dtype), depth, workers
+        self.real = self.dtype.kind == "f"
+        self.spectral_dtype = np.promote_types(self.dtype, np.complex64)
+        self.points = math.prod(layout.local_shape)
         self.transpose_seconds = 0.0
         self._fft_seconds = [0.0] * workers.count
 
     @abstractmethod
-    def physical(self, visit: Visit, count: int, load: bool = True, store: bool = True) -> list[Any]:
-        """The results of visit(block, points), where block is (count, n) and points a range of the flattened grid."""
+    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+        """Make the visits in turn to each block of `count` fields on the grid. Returns this rank's sums for each."""
 
     @abstractmethod
-    def spectral(self, visit: Visit, count: int, load: bool = True, store: bool = True) -> list[Any]:
-        """The results of visit(block, lines), where block is (count, lines, modes in a line)."""
+    def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+        """The same on the modes."""
+
+    @abstractmethod
+    def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
+        """For each axis, the place in its basis of the modes in these lines. They broadcast to (lines, modes)."""
 
     @property
     def seconds(self) -> float:
         """Time spent in FFTs, as a mean over threads, and in transposes."""
         return sum(self._fft_seconds) / self.workers.count + self.transpose_seconds
 
-    def wavenumbers(self) -> list[np.ndarray]:
-        """The k of D = ik for this rank's modes, shaped like `modes`."""
-        return [self.grid.wavenumbers(axis, self.real)[modes] for axis, modes in enumerate(self.modes)]
+    @cached_property
+    def pieces(self) -> list[slice]:
+        """Cache-sized ranges of lines."""
+        lines, modes = self.spectral_shape
+        each = max(1, _MODES_AT_ONCE // modes)
+        return [slice(start, min(start + each, lines)) for start in range(0, lines, each)]
+
+    def lines(self, where: slice) -> slice:
+        """The lines that a spectral block holds."""
+        return slice(where.start // self.spectral_shape[1], where.stop // self.spectral_shape[1])
+
+    @cached_property
+    def _axis_wavenumbers(self) -> list[np.ndarray]:
+        return [basis.wavenumbers(self.real) for basis in self.layout.bases]
+
+    def wavenumbers(self, lines: slice = slice(None)) -> list[np.ndarray]:
+        """The k along each axis, shaped like `mode_indices`."""
+        return [k[modes] for k, modes in zip(self._axis_wavenumbers, self.mode_indices(lines), strict=True)]
 
     def new_spectrum(self, count: int) -> np.ndarray:
-        return aligned((count, *self.spectral_shape), complex)
+        return aligned((count, *self.spectral_shape), self.spectral_dtype)
 
     def forward(self, fields: np.ndarray, out: np.ndarray) -> np.ndarray:
         """The spectra of a stack of at most `depth` blocks."""
-        self._take(fields)
-        self.spectral(lambda block, lines: np.copyto(out[:, lines], block), len(fields), store=False)
+        self.take(fields)
+        flat = out.reshape(len(fields), -1)
+        self.spectral([lambda block, where: np.copyto(flat[:, where], block)], len(fields), store=False)
         return out
 
-    def backward(self, spectra: np.ndarray) -> np.ndarray:
+    def backward(self, spectra: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The stack of blocks with these spectra."""
-        self.spectral(lambda block, lines: np.copyto(block, spectra[:, lines]), len(spectra), load=False)
-        return self._give(len(spectra), None)
+        flat = spectra.reshape(len(spectra), -1)
+        self.spectral([lambda block, where: np.copyto(block, flat[:, where])], len(spectra), load=False)
+        return self.give(len(spectra), out)
 
     def multiply(self, fields: np.ndarray, symbol: Callable[[slice], Any], out: np.ndarray | None = None) -> np.ndarray:
-        """Multiply the modes of a stack of blocks by symbol(lines)."""
-        self._take(fields)
-        self.spectral(lambda block, lines: np.multiply(block, symbol(lines), out=block), len(fields))
-        return self._give(len(fields), out)
+        """Multiply the modes of a stack of blocks by symbol(lines), which broadcasts to (fields, lines, modes)."""
+
+        def visit(block: np.ndarray, where: slice) -> None:
+            by_line = block.reshape(len(block), -1, self.spectral_shape[1])
+            by_line *= symbol(self.lines(where))
+
+        self.take(fields)
+        self.spectral([visit], len(fields))
+        return self.give(len(fields), out)
 
     def derivative(self, fields: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.ndarray:
         """D along one axis of a stack of blocks."""
-        if axis == len(self.grid.shape) - 1 and not self.real:  # that axis is whole on every rank
+        if axis == len(self.layout.shape) - 1 and not self.real:  # that axis is whole on every rank
             out = self._fft(0, fields, np.empty_like(fields) if out is None else out, (-1,), True)
-            out *= 1j * self.grid.wavenumbers(axis)
+            out *= 1j * self._axis_wavenumbers[axis]
             return self._fft(0, out, out, (-1,), False)
-        symbol = np.broadcast_to(1j * self.wavenumbers()[axis], self.spectral_shape)
-        return self.multiply(fields, symbol.__getitem__, out)
+        return self.multiply(fields, lambda lines: 1j * self.wavenumbers(lines)[axis], out)
 
-    def _take(self, fields: np.ndarray) -> None:
+    def second_derivative(self, fields: np.ndarray, axis: int) -> np.ndarray:
+        """D·D along one axis of a stack of blocks."""
+        return self.multiply(fields, lambda lines: -(self.wavenumbers(lines)[axis] ** 2))
+
+    def take(self, fields: np.ndarray) -> None:
+        """Store a stack of blocks, for a spectral pass to load."""
         flat = fields.reshape(len(fields), -1)
-        self.physical(lambda block, points: np.copyto(block, flat[:, points]), len(fields), load=False)
+        self.physical([lambda block, where: np.copyto(block, flat[:, where])], len(fields), load=False)
 
-    def _give(self, count: int, out: np.ndarray | None) -> np.ndarray:
-        out = np.empty((count, *self.grid.local_shape), self.dtype) if out is None else out
+    def give(self, count: int, out: np.ndarray | None = None) -> np.ndarray:
+        """The stack of blocks that a spectral pass has stored."""
+        out = np.empty((count, *self.layout.local_shape), self.dtype) if out is None else out
         flat = out.reshape(count, -1)
-        self.physical(lambda block, points: np.copyto(flat[:, points], block), count, store=False)
+        self.physical([lambda block, where: np.copyto(flat[:, where], block)], count, store=False)
         return out
 
     def _fft(

@@ -74,6 +74,12 @@ class Pass:
         self._function(self.arguments, block.ctypes.data, block.strides[0], where.start, count, sums.ctypes.data)
         return sums
 
+    def point_at(self, name: str, rows: np.ndarray) -> None:
+        """Use another array of the same type for one of the `rows`."""
+        place = 2 * list(self._arrays[0]).index(name)
+        self._arrays[0][name] = rows
+        self._words[place : place + 2] = rows.ctypes.data, rows.strides[0]
+
     def assembly(self) -> str:
         return jit.assembly(translate(self.source, self.types))
 
@@ -88,3 +94,22 @@ def _translator() -> str:
     """Changes with the code that turns source into machine code."""
     files = (Path(__file__).with_name(f"{name}.py") for name in ("jit", "lanes", "memory", "translate"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+class Compiler:
+    """Makes the passes of one simulation, and remembers their source and the time that compiling has taken."""
+
+    def __init__(self) -> None:
+        self.passes: dict[str, Pass] = {}
+        self._began = jit.COMPILING.seconds
+
+    @property
+    def seconds(self) -> float:
+        return jit.COMPILING.seconds - self._began
+
+    def bind(
+        self, kernel: Kernel, dtype: DTypeLike, grain: int, rows: Mapping[str, np.ndarray], **tables: np.ndarray
+    ) -> Pass:
+        made = Pass(kernel, dtype, rows, tables, grain)
+        self.passes[made.source] = made
+        return made

@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy
 
-from parlep.equations import walls
-from parlep.equations.base import COORDINATES, Equation, Model, check_coordinates, field_names, real_formula
+from parlep.equations.base import Equation, field_names
 from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters, symbol
 from parlep.expressions.algebra import constant
-from parlep.space.base import Mesh
-from parlep.space.cells import Cells
-from parlep.space.grid import Grid
-
-if TYPE_CHECKING:
-    from parlep.base.workers import Workers
+from parlep.terms.scope import COORDINATES, check_coordinates, printed, real_formula
 
 
 class MultiSymplectic(Equation):
@@ -49,13 +43,14 @@ class MultiSymplectic(Equation):
         self.parameters = resolve_parameters(parameters, self.fields)
         self.M, self.K = self._matrix(M, "M"), self._matrix(K, "K")
         self.L = None if L is None else self._matrix(L, "L")
-        self._source = S
+        self._arguments = {"fields": list(fields), "M": M, "K": K, "L": L, "S": S, "parameters": parameters}
         self.S = real_formula(S, "equation.S", (*COORDINATES, "t", *self.fields), self.parameters)
         if not self.M.any():
             raise InputError("equation.M: is zero, so nothing moves in time; give it the coefficients of z_t")
         for f, z in enumerate(self.variables):
             if not (self.S.has(z) or any(matrix[f].any() for matrix in (self.M, *self.derivatives))):
                 raise InputError(f"equation.fields: {z} appears in none of M, K, L and S; remove it")
+        self._freeze()
 
     def _matrix(self, given: Any, name: str) -> np.ndarray:
         key, n = f"equation.{name}", len(self.fields)
@@ -63,7 +58,9 @@ class MultiSymplectic(Equation):
         if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
             raise InputError(f"{key}: must be a list of rows, as in [[0, -1], [1, 0]], not {given!r:.60}")
         sizes = [f"row {i + 1} has {len(row)} entries" for i, row in enumerate(rows) if len(row) != n]
-        for size in [f"it has {len(rows)} rows"] * (len(rows) != n) + sizes:
+        if len(rows) != n:
+            sizes.insert(0, f"it has {len(rows)} rows")
+        for size in sizes:
             raise InputError(f"{key}: its size does not match the {n} fields: {size}; make it {n}×{n}")
         matrix = np.array([[number(entry, key, self.parameters) for entry in row] for row in rows])
         for i, j in np.argwhere(abs(matrix + matrix.T) > 1e-14 * abs(matrix)):
@@ -83,16 +80,14 @@ class MultiSymplectic(Equation):
     def has_momentum(self) -> bool:
         return not self.S.has(*map(symbol, COORDINATES))
 
-    def check(self, grid: Mesh) -> None:
-        if len(grid.axes) > 2:
+    def check_axes(self, axes: Sequence[str]) -> None:
+        if len(axes) > 2:
             raise InputError("grid.z: a general system has the axes x and y at most; remove z")
-        check_coordinates(self.S, "equation.S", grid)
-        if len(grid.axes) == 2 and self.L is None:
+        check_coordinates(self.S, "equation.S", axes)
+        if len(axes) == 2 and self.L is None:
             raise InputError("equation.L: is missing, but the grid has the axis y; give the coefficients of z_y")
-        if len(grid.axes) == 1 and self.L is not None and self.L.any():
+        if len(axes) == 1 and self.L is not None and self.L.any():
             raise InputError("equation.L: multiplies z_y, but the grid has only x; add the axis y or remove L")
-        if isinstance(grid, Cells):
-            walls.of_system(grid, self.fields, self.M, self.K)
 
     def describe(self) -> str:
         lines = []
@@ -102,29 +97,14 @@ class MultiSymplectic(Equation):
                 for axis, matrix in zip("txy", (self.M, *self.derivatives), strict=False)
                 for name, value in zip(self.fields, matrix[f].tolist(), strict=True)
             )
-            lines.append(" = ".join(sympy.sstr(side, full_prec=False) for side in (left, self.S.diff(z))))
-        return "\n".join(lines).replace("**", "^")
+            lines.append(" = ".join(printed(side) for side in (left, self.S.diff(z))))
+        return "\n".join(lines)
 
     def table(self) -> dict[str, Any]:
         matrices = {name: each.tolist() for name, each in zip("MKL", (self.M, *self.derivatives), strict=False)}
-        return {"kind": "multisymplectic", "fields": list(self.fields), **matrices, "S": self._source}
+        return {"kind": "multisymplectic", "fields": list(self.fields), **matrices, "S": self._arguments["S"]}
 
-    def extra_bytes(self, grid: Mesh, stages: int) -> int:
-        n = len(self.fields)
-        coefficients = (
-            8 * len(self.S.free_symbols - set(self.variables)) * (2 * stages + 1 if self.S.has(symbol("t")) else 1)
-        )
-        if isinstance(grid, Cells):
-            return coefficients + grid.solve_bytes(n, stages)
-        # An n×n complex matrix for each stage and each of half as many modes, and room to work on the constraints.
-        return coefficients + 8 * n * (n * stages + 8)
-
-    def discretize(self, grid: Mesh, stages: int, workers: Workers, fft: str) -> Model:
-        if isinstance(grid, Cells):
-            from parlep.models.cells.models import CellSystem
-
-            return CellSystem(self, grid, stages)
-        from parlep.models.systems.fourier import FourierSystem
-
-        assert isinstance(grid, Grid)
-        return FourierSystem(self, grid, stages, workers, fft)
+    def meaning(self) -> dict[str, Any]:
+        matrices = zip("MKL", (self.M, *self.derivatives), strict=False)
+        given = {name: each.tolist() for name, each in matrices if each.any()}
+        return {"kind": "multisymplectic", "fields": self.fields, **given, "S": self.S}

@@ -12,28 +12,17 @@ TAIL_LIMIT = 1e-6  # of a field's spectral power, in the top eighth of an axis's
 EDGE_LIMIT = 1e-5  # of the peak, in the density's profile along an axis
 
 
-def power(transform: Transform, state: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each field's |spectrum|² on this rank, summed along each line and summed over the lines. Fills `spectrum`."""
-    transform.forward(state, spectrum)
-    count, lines, modes = spectrum.shape
-    by_line, by_mode, each = np.empty((count, lines)), np.zeros((count, modes)), max(1, 2**15 // modes)
-    for start in range(0, lines, each):
-        part = spectrum[:, start : start + each]
-        squares = part.real**2 + part.imag**2
-        by_line[:, start : start + each] = squares.sum(axis=2)
-        by_mode += squares.sum(axis=1)
-    return by_line, by_mode
-
-
-def tail(transform: Transform, state: np.ndarray, spectrum: np.ndarray) -> dict[str, str]:
+def tail(grid: Grid, transform: Transform, state: np.ndarray) -> dict[str, str]:
     """Each field is judged alone, so that a large one cannot hide a small one; but not one that is mere round-off."""
-    grid = transform.grid
-    by_line, by_mode = power(transform, state, spectrum)
-    sums = [by_line.sum(axis=1)]
-    for axis, (modes, n) in enumerate(zip(transform.modes, grid.shape, strict=True)):
-        high = np.minimum(modes, n - modes).ravel() >= 7 / 8 * (n // 2)
-        sums.append((by_mode if axis == transform.line_axis else by_line)[:, high].sum(axis=1))
-    whole, *tails = grid.team.sum(sums)
+
+    def visit(block: np.ndarray, where: slice) -> np.ndarray:
+        power = (block.real**2 + block.imag**2).reshape(len(block), -1, transform.spectral_shape[1])
+        indices = zip(transform.mode_indices(transform.lines(where)), grid.shape, strict=True)
+        highest = [np.minimum(modes, n - modes) >= 7 / 8 * (n // 2) for modes, n in indices]
+        return np.array([power.sum(axis=(1, 2)), *((power * high).sum(axis=(1, 2)) for high in highest)])
+
+    transform.take(state)
+    whole, *tails = grid.team.sum(transform.spectral([visit], len(state), store=False)[0])
     shares = (tails / (whole + 1e-20 * whole.sum() + np.finfo(float).tiny)).max(axis=1)
     if not shares.max() > TAIL_LIMIT:
         return {}

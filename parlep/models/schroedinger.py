@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from parlep.equations.base import Model
+from parlep.codegen.passes import Compiler
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.expressions import evaluator, symbol
-from parlep.integrators.crk.kernels import Force
+from parlep.models.base import Model
 from parlep.models.coefficients import Coefficients
+from parlep.models.force import Force
 from parlep.space.base import Mesh
 
 # Added to each density under a logarithm or a fractional power, so that n^2*log(n) and its slopes are finite at n = 0.
@@ -23,17 +24,24 @@ def density(psi: np.ndarray) -> np.ndarray:
 
 
 class NLSModel(Model):
+    equation: NLS
+
     def __init__(self, equation: NLS, grid: Mesh) -> None:
-        self.equation, self.grid = equation, grid
+        self.equation, self.grid, self.hbar, self.compiler = equation, grid, equation.hbar, Compiler()
         variables = tuple(map(symbol, equation.densities.values()))
-        self.coefficients = Coefficients(grid, equation.energy_formulas(), variables, equation.potential_data)
-        formulas = list(self.coefficients.formulas.values())
-        smooth = equation.interaction.is_polynomial(*variables)
-        floor = {} if smooth else {n: n + DENSITY_FLOOR for n in variables}
-        terms = tuple(sympy.Add(*formulas).diff(n).xreplace(floor) for n in variables)
-        self.force = Force(True, variables, terms, self.coefficients.fixed_symbols, tuple(self.coefficients.driven))
-        self._potentials = evaluator(sum(formulas[:-1]))
-        self._interaction = evaluator(formulas[-1].xreplace(floor))
+        by_term = {term.name: term.pointwise() for term in equation.terms}
+        by_key = {key: formula for formulas in by_term.values() for key, formula in formulas.items()}
+        self.coefficients = Coefficients(grid, by_key, variables, equation.potential_data)
+        energies = {
+            name: _floored(sympy.Add(*(self.coefficients.formulas[key] for key in keys)), variables)
+            for name, keys in by_term.items()
+            if keys
+        }
+        energy = sympy.Add(*energies.values())
+        terms = tuple(energy.diff(n) for n in variables)
+        coefficients = self.coefficients.fixed_symbols, tuple(self.coefficients.driven)
+        self.force = Force(True, variables, terms, *coefficients, energy)
+        self._energies = {name: evaluator(formula) for name, formula in energies.items()}
 
     def values(self, state: np.ndarray, slab: slice, time: float) -> dict[str, Any]:
         """The densities and coefficients on one slab, by name."""
@@ -41,23 +49,22 @@ class NLSModel(Model):
         values.update(zip(self.equation.densities.values(), density(state[:, slab]), strict=True))
         return values
 
-    def pointwise_integrals(self, state: np.ndarray, time: float) -> np.ndarray:
-        """This rank's share of the potential energy, the interaction energy and each field's charge."""
-        sums = []
+    def pointwise_integrals(self, state: np.ndarray, time: float) -> tuple[dict[str, float], dict[str, float]]:
+        """The pointwise energy of each term, and the charge of each field."""
+        by_slab = []
         for slab in self.grid.slabs:
             values = self.values(state, slab, time)
-            parts = [
-                self._potentials(values),
-                self._interaction(values),
-                *map(values.get, self.equation.densities.values()),
-            ]
-            sums.append([self.grid.partial_integral(part, slab) for part in parts])
-        return np.ascontiguousarray(np.transpose(sums)).sum(axis=1)
+            parts = [energy(values) for energy in self._energies.values()]
+            parts += [values[n] for n in self.equation.densities.values()]
+            by_slab.append([self.grid.partial_integral(part, slab) for part in parts])
+        sums = self.grid.team.sum(np.ascontiguousarray(np.transpose(by_slab)).sum(axis=1)).tolist()
+        charges = sums[len(self._energies) :]
+        return dict(zip(self._energies, sums, strict=False)), dict(zip(self.equation.fields, charges, strict=True))
 
     def pointwise_density(self, state: np.ndarray, time: float) -> np.ndarray:
-        """Σ potential·n + interaction."""
+        """The part of the energy density that holds no derivative."""
         values = self.values(state, slice(None), time)
-        return np.zeros(self.grid.local_shape) + self._potentials(values) + self._interaction(values)
+        return sum((energy(values) for energy in self._energies.values()), np.zeros(self.grid.local_shape))
 
     def complete(self, state: np.ndarray, given: Sequence[str]) -> None:
         for name in self.equation.fields:
@@ -66,3 +73,11 @@ class NLSModel(Model):
 
     def stored_arrays(self) -> dict[str, np.ndarray]:
         return {f"inputs/{name}": self.coefficients.block(name) for name in self.equation.potential_data}
+
+
+def _floored(formula: sympy.Expr, densities: Sequence[sympy.Symbol]) -> sympy.Expr:
+    if formula.is_polynomial(*densities):
+        return formula
+    with sympy.evaluate(False):
+        floor = {n: n + DENSITY_FLOOR for n in densities}
+    return formula.xreplace(floor)

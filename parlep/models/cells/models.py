@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parlep.codegen.numba_cache import Compiler
-from parlep.equations import walls
-from parlep.equations.base import Equation, LinearPart, Measures, Model, Step
+from parlep.models.cells import walls
+from parlep.models.base import LinearPart, Measures, Model, Step
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
@@ -30,7 +29,6 @@ class CellModel(Model):
 
     grid: Cells
     carrier: NodeCarrier
-    equation: Equation
     pointwise_density: Callable[..., np.ndarray]  # from the model of the equation's kind
 
     def _use(self, scheme: Scheme, flux_form: np.ndarray, stages: int) -> None:
@@ -61,8 +59,8 @@ class CellModel(Model):
         changes = consistency.relative_changes(team, before, state) * given
         consistency.report(team, fields, changes, start.NOTICE, start.LIMIT)
 
-    def linear_part(self, X: np.ndarray, G: np.ndarray | None, h: float, compiler: Compiler) -> LinearPart:
-        return CellSolve(self.unknowns, self.carrier, X, G, h)
+    def linear_part(self, X: np.ndarray, G: np.ndarray | None) -> LinearPart:
+        return CellSolve(self.unknowns, self.carrier, X, G)
 
     def energy_density(self, state: np.ndarray, time: float) -> np.ndarray:
         y = self.unknowns.at(state)
@@ -77,7 +75,7 @@ class CellModel(Model):
         increment = self.unknowns.increment
         middle = self.unknowns.at(step.after) - increment / 2
         change = self.pointwise_density(step.after, step.end) - self.pointwise_density(
-            step.before, step.end - step.size
+            step.before, step.start
         )
         change += self._gradient_density(increment, middle) + self._gradient_density(middle, increment)
         return change / step.size + np.diff(self.unknowns.flux).repeat(self.grid.nodes) / self.grid.width
@@ -133,7 +131,8 @@ class CellSystem(CellModel, SystemModel):
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
         grid, y = self.grid, self.unknowns.at(state)
-        terms = [*self.pointwise_terms(state, time), grid.partial_integral(self._gradient_density(y, y))]
+        terms = dict(zip(self.POINTWISE_TERMS, self.pointwise_terms(state, time), strict=True))
+        terms["K"] = grid.partial_integral(self._gradient_density(y, y))
         if grid.walls or not self.equation.has_momentum:
             return Measures(terms)
         # K need not differentiate all fields, so this z_x is that of the nodes' own polynomial, with its jumps.
@@ -144,7 +143,7 @@ class CellSystem(CellModel, SystemModel):
 
 
 class CellNLS(CellModel, NLSModel):
-    """With d the dispersion and v the drift, each field is the pair i ψ_t + i v ψ_x + d p_x = N, -d ψ_x = -d p.
+    """With d the dispersion and v the drift, each field is the pair iħ ψ_t + i v ψ_x + d p_x = N, -d ψ_x = -d p.
 
     The energy density is that of the Fourier grid, and F = -2d Re(p* ψ_t) - v Im(ψ* ψ_t).
     """
@@ -153,10 +152,10 @@ class CellNLS(CellModel, NLSModel):
 
     def __init__(self, equation: NLS, grid: Cells, stages: int) -> None:
         NLSModel.__init__(self, equation, grid)
-        self._dispersion, self._drift = equation.along_x()
+        self._dispersion, self._drift = np.array(equation.transport(0, {})).T
         d, v, one = np.diag(self._dispersion), np.diag(self._drift), np.eye(len(equation.fields))
-        M, A = np.kron([[1j, 0], [0, 0]], one), np.kron([[0, 0], [0, -1]], d)
-        scheme = Scheme(grid, M, np.block([[1j * v, d], [-d, 0 * d]]), A, walls.of_nls(grid, *equation.along_x()))
+        M, A = np.kron([[1j * self.hbar, 0], [0, 0]], one), np.kron([[0, 0], [0, -1]], d)
+        scheme = Scheme(grid, M, np.block([[1j * v, d], [-d, 0 * d]]), A, walls.of_nls(grid, equation))
         self._use(scheme, np.block([[1j * v, 0 * d], [-2 * d, 0 * d]]), stages)
 
     def _nearest(self, state: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -178,8 +177,7 @@ class CellNLS(CellModel, NLSModel):
         return self._gradient_terms(a, b)[:2].sum(axis=0)
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
-        potential, interaction, *charges = self.pointwise_integrals(state, time).tolist()
+        energies, charges = self.pointwise_integrals(state, time)
         y = self.unknowns.at(state)
-        *terms, momentum = map(self.grid.partial_integral, self._gradient_terms(y, y))
-        by_field = dict(zip(self.equation.fields, charges, strict=True))
-        return Measures([potential, interaction, *terms], by_field, {"momentum_x": momentum})
+        dispersion, drift, momentum = map(self.grid.partial_integral, self._gradient_terms(y, y))
+        return Measures(energies | {"dispersion": dispersion, "drift": drift}, charges, {"momentum_x": momentum})

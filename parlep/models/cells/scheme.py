@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from parlep.base.matrices import spaces
-from parlep.equations.walls import Conditions
+from parlep.models.cells.walls import Conditions
 from parlep.space.cells import Cells
 
 

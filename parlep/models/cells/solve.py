@@ -1,15 +1,16 @@
 """The linear part of a step on cells, and the values at the edges that move along with the fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from parlep.base.matrices import StageBasis
 from parlep.base.workers import aligned
-from parlep.equations.base import LinearPart
+from parlep.models.base import LinearPart
 from parlep.models.cells.factors import Factors
 from parlep.models.cells.scheme import Scheme
+from parlep.transforms.transform import Visit, visit_block
 
 MENDING = 1 / 8
 
@@ -22,13 +23,14 @@ def _mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
 class NodeCarrier:
     """All nodes are one block, and nothing is transformed."""
 
+    name, grain = "none", 1
     seconds = transpose_seconds = 0.0
 
     def __init__(self, rows: int, points: int, dtype: np.dtype) -> None:
-        self.values = aligned((rows, points), dtype)
+        self.dtype, self.values = dtype, aligned((rows, points), dtype)
 
-    def physical(self, visit: Callable[..., Any], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        return [visit(self.values[:count], slice(0, self.values.shape[1]))]
+    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+        return visit_block(visits, self.values[:count], slice(0, self.values.shape[1]))
 
 
 class Unknowns:
@@ -69,13 +71,16 @@ class CellSolve(LinearPart):
     cannot gather in them. Closing all of it at once would put round-off over h Δx into the local law.
     """
 
-    def __init__(self, unknowns: Unknowns, carrier: NodeCarrier, X: np.ndarray, G: np.ndarray | None, h: float) -> None:
-        self._unknowns, self._X, self._h, self._basis = unknowns, X, h, StageBasis.of(X, G, h)
+    def __init__(self, unknowns: Unknowns, carrier: NodeCarrier, X: np.ndarray, G: np.ndarray | None) -> None:
+        self.carrier, self._unknowns, self._X, self._G = carrier, unknowns, X, G
         scheme = self._scheme = unknowns.scheme
-        self._factors = [Factors(rate * scheme.E + scheme.B, scheme.pinned) for rate in self._basis.T.diagonal()]
         self._stages = carrier.values.reshape(-1, len(X), carrier.values.shape[1]).swapaxes(0, 1)
         self._fields = self._stages[0].size
         self._free, self._forced = np.zeros((2, len(X), scheme.size), scheme.B.dtype)  # the c without N, and N's share
+
+    def resize(self, h: float) -> None:
+        scheme, self._h, self._basis = self._scheme, h, StageBasis.of(self._X, self._G, h)
+        self._factors = [Factors(rate * scheme.E + scheme.B, scheme.pinned) for rate in self._basis.T.diagonal()]
 
     def begin(self, state: np.ndarray) -> None:
         """The start's share is solved for once: it is large for rough fields, and its round-off would stall sweeps."""

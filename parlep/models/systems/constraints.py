@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from parlep.errors import InputError
 from parlep.models import consistency
 from parlep.models.systems.pencil import wavenumber
 
-if TYPE_CHECKING:
-    from parlep.models.systems.fourier import FourierSystem
+from parlep.models.systems.model import SystemModel
+from parlep.models.systems.modes import SystemModes
 
 NOTICE, LIMIT = 1e-7, 1e-3  # relative violations that are mended with a warning, and that are refused
 RELUCTANCE = 1e-4  # the freedom to change of a given field that has a time derivative, beside that of the others
@@ -42,11 +42,12 @@ class Misfit(NamedTuple):
 class Constraints:
     """Works on the spectra of the fields, followed by those of their rates if the `hidden` constraints count."""
 
-    def __init__(self, model: FourierSystem, state: np.ndarray, time: float, hidden: bool) -> None:
+    def __init__(self, model: SystemModel, modes: SystemModes, state: np.ndarray, time: float, hidden: bool) -> None:
         self._model, self._pencil, self._team, self._time = model, model.pencil, model.grid.team, time
+        self._modes, self._transform = modes, modes.transform
         self._state, self._n, self._hidden = state, len(state), hidden
-        self._spectra = model.transform.new_spectrum(self._n * (1 + self._hidden))
-        model.transform.forward(state, self._spectra[: self._n])
+        self._spectra = self._transform.new_spectrum(self._n * (1 + self._hidden))
+        self._transform.forward(state, self._spectra[: self._n])
 
     def complete(self, given: np.ndarray) -> None:
         """Solve for the missing fields; if that is not enough, for all without a time derivative; then for all."""
@@ -66,18 +67,18 @@ class Constraints:
 
     def _solve(self, freedom: np.ndarray) -> None:
         """Change each field in proportion to its freedom. Were all equally free, N would chase the rates."""
-        model, pencil, free = self._model, self._pencil, freedom > 0
+        pencil, free = self._pencil, freedom > 0
         if not (free.any() or self._hidden):
             return
         inverses = [
             pseudo_inverse(pencil.conditions(k, self._hidden) * pencil.kept(pins), pencil.unknowns(freedom, pins))
-            for _, k, pins in model.modes()
+            for _, k, pins in self._modes
         ]
 
         def correction() -> np.ndarray:
-            self._state[free] = model.transform.backward(self._spectra[: self._n])[free]
+            self._state[free] = self._transform.backward(self._spectra[: self._n])[free]
             residual, step = self._residual()[0], np.empty_like(self._spectra)
-            for (lines, *_), inverse in zip(model.modes(), inverses, strict=True):
+            for (lines, *_), inverse in zip(self._modes, inverses, strict=True):
                 step[:, lines] = -_times(inverse, residual[:, lines])
             return step
 
@@ -85,7 +86,7 @@ class Constraints:
 
     def _residual(self) -> tuple[np.ndarray, np.ndarray]:
         """The spectrum of each condition's residual, and the squared 2-norm of its pointwise term on this rank."""
-        model, P, transform = self._model, self._pencil.kernel, self._model.transform
+        model, P, transform = self._model, self._pencil.kernel, self._transform
         forcing = model.forcing(self._state, self._time)
         if self._hidden:
             rates = transform.backward(self._spectra[self._n :])
@@ -94,7 +95,7 @@ class Constraints:
             parts = [np.tensordot(P.T, forcing, 1)]
         residual = np.concatenate([transform.forward(-part, transform.new_spectrum(len(part))) for part in parts])
         sizes = _squares(residual)
-        for lines, k, _ in model.modes():
+        for lines, k, _ in self._modes:
             residual[:, lines] += _times(self._pencil.conditions(k, self._hidden), self._spectra[:, lines])
         return residual, sizes
 
@@ -103,7 +104,7 @@ class Constraints:
         model, P = self._model, abs(self._pencil.kernel)
         reach = model.sensitivity(self._state, self._time, self._state)
         if self._hidden:
-            rates = model.transform.backward(self._spectra[self._n :])
+            rates = self._transform.backward(self._spectra[self._n :])
             parts = [*reach, *np.tensordot(P.T, model.sensitivity(self._state, self._time, rates), 1)]
         else:
             parts = list(np.tensordot(P.T, reach, 1))
@@ -120,14 +121,14 @@ class Constraints:
         squares = abs(residual) ** 2 / scales[:, None, None]
         by_mode = squares.sum(axis=0)
         at = np.unravel_index(by_mode.argmax(), by_mode.shape)
-        indices = [np.broadcast_to(modes, by_mode.shape)[at] for modes in model.transform.modes]
+        indices = [np.broadcast_to(modes, by_mode.shape)[at] for modes in self._transform.mode_indices()]
         mine = Misfit(
             float(np.sqrt(team.sum(squares.sum(axis=(1, 2))).max())),
-            wavenumber(np.array([k[at] for k in model.k])),
-            [name for name, pin in zip(pencil.fields, model.pins[at], strict=True) if pin],
+            wavenumber(np.array([k[at] for k in self._modes.k])),
+            [name for name, pin in zip(pencil.fields, self._modes.pins[at], strict=True) if pin],
             [axis for axis, i, n in zip(model.grid.axes, indices, model.grid.shape, strict=True) if 2 * i == n],
         )
-        return max(team.allgather((by_mode[at], mine)), key=lambda each: each[0])[1]
+        return team.best(by_mode[at], mine)
 
 
 def _times(matrices: np.ndarray, spectra: np.ndarray) -> np.ndarray:

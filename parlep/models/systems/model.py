@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from parlep.equations.base import Model
+from parlep.codegen.passes import Compiler
+from parlep.models.base import Model
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.expressions import evaluator
 from parlep.expressions.algebra import constant
-from parlep.integrators.crk.kernels import Force
+from parlep.models.force import Force
 from parlep.models.coefficients import TIME, Coefficients
 from parlep.models.systems.pencil import Pencil
 from parlep.space.base import Mesh
@@ -19,8 +20,11 @@ from parlep.space.base import Mesh
 class SystemModel(Model):
     """Splits ∇S = A z + N. The constant A joins the linear part, which is solved exactly, so constraints do too."""
 
+    POINTWISE_TERMS = ("S above zero", "S below zero")
+    equation: MultiSymplectic
+
     def __init__(self, equation: MultiSymplectic, grid: Mesh) -> None:
-        self.equation, self.grid = equation, grid
+        self.equation, self.grid, self.compiler = equation, grid, Compiler()
         z = equation.variables
         self.coefficients = Coefficients(grid, {"equation.S": equation.S}, z)
         (S,) = self.coefficients.formulas.values()

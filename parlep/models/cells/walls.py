@@ -7,6 +7,7 @@ import numpy as np
 
 from parlep.base.checks import suggestion
 from parlep.base.matrices import spaces
+from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.space.cells import Cells, Wall
 
@@ -57,8 +58,9 @@ def _shown(wall: Wall) -> str:
     return f'"{wall}"' if isinstance(wall, str) else f"[{', '.join(wall):.80}]"
 
 
-def of_nls(grid: Cells, dispersion: np.ndarray, drift: np.ndarray) -> Conditions:
+def of_nls(grid: Cells, equation: NLS) -> Conditions:
     """On (ψ, ψ_x). Neumann's is dispersion·ψ_x + i drift·ψ/2 = 0, which is what stops the flux if there is a drift."""
+    dispersion, drift = np.array(equation.transport(0, {})).T
     if not dispersion.all():
         raise InputError("equation.dispersion: must not be zero on cells; give every field one, or use a Fourier grid")
     one, conditions = np.eye(len(drift)), {}

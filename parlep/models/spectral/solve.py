@@ -1,0 +1,82 @@
+"""The linear part of a step of the Schrödinger family, which is solved mode by mode."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parlep.codegen.passes import Kernel
+from parlep.models import tridiagonal
+from parlep.models.base import LinearPart
+from parlep.models.spectral.modes import Modes
+from parlep.terms.base import Operator
+from parlep.transforms.transform import Transform
+
+
+class ModeSolve(LinearPart):
+    """Solves (G + ihλX) c = -ih (λ ψ₀ e₀ + N) for each mode, with h over hbar. The terms' operators join N.
+
+    Here λ is the symbol plus `shift`. In single precision the carrier holds h N in place of N.
+    """
+
+    carrier: Transform
+    shift: np.ndarray
+
+    def __init__(self, modes: Modes, operators: Sequence[Operator], hbar: float, X: np.ndarray, G: np.ndarray | None):
+        self.modes, self._operators, self._hbar, self._X, self._G = modes, operators, hbar, X, G
+        self.carrier, fields = modes.transform, len(modes.rows)
+        self.shift, self.h, self._weight = np.zeros(fields), np.zeros(()), np.ones(())
+        self.kinetic = np.zeros(fields)
+        """Σ symbol |ψ̂|² over this rank's modes of each field, at the start of the step."""
+        self._keep = modes.bind(_keep(modes.rows))
+        kernel = solve_kernel(len(X), modes.rows, single=self.carrier.dtype == np.complex64)
+        self._solve = modes.bind(kernel, shift=self.shift, h=self.h, weight=self._weight) if G is None else self._dense
+        self.explicit = bool(operators)
+        if self.explicit:
+            self._means = np.zeros((fields * len(X), *self.carrier.layout.local_shape), complex)
+
+    def resize(self, h: float) -> None:
+        self.h[...] = h / self._hbar
+
+    def begin(self, state: np.ndarray) -> None:
+        self.carrier.take(state)
+        (self.kinetic,) = self.carrier.spectral([self._keep], len(state), store=False)
+
+    def solve(self, homogeneous: bool) -> None:
+        self._weight[...] = not homogeneous
+        self.carrier.spectral([self._solve], len(self.shift) * len(self._X))
+
+    def _dense(self, block: np.ndarray, where: slice) -> None:
+        lines, fields = self.carrier.lines(where), len(self.shift)
+        symbol = self.modes.symbol(lines).reshape(fields, -1) + self.shift[:, None]
+        right = np.moveaxis(block.reshape(fields, len(self._X), -1), 1, -1)
+        right[..., 0] += self._weight * symbol * self.modes.spectrum[:, lines].reshape(fields, -1)
+        matrix = self._G + 1j * self.h * symbol[..., None, None] * self._X
+        right[...] = np.linalg.solve(matrix, -1j * self.h * right[..., None])[..., 0]
+
+    def explicit_terms(self, state: np.ndarray | None, c: np.ndarray) -> np.ndarray:
+        means = self._means.reshape(-1, len(self._X), c.shape[1])
+        np.matmul(self._X, c.reshape(means.shape).view(float), out=means.view(float))
+        if state is not None:
+            means[:, 0] += state
+        *others, last = self._operators
+        added = [operator.apply(self._means.copy()) for operator in others]
+        return sum(added, last.apply(self._means)).reshape(c.shape)
+
+
+def _keep(rows: Sequence[int]) -> Kernel:
+    body = []
+    for f, row in enumerate(rows):
+        body += [f"z = block[{f}]", f"spectrum[{f}] = z", f"sums[{f}] += symbol[{row}] * dot(z, z)"]
+    return Kernel("keep", "spectrum ← block; sums ← Σ λ |block|² for each field.", body, len(rows))
+
+
+def solve_kernel(s: int, rows: Sequence[int], single: bool) -> Kernel:
+    """Row f·s + j of the block is stage j of field f."""
+    body = []
+    for f, row in enumerate(rows):
+        body += [f"frequency = symbol[{row}] + shift[{f}]", "a = narrow(h * frequency)"]
+        body += [f"r{j} = block[{f * s + j}]" for j in range(s)]
+        body.append(f"r0 += narrow(weight) * {'a' if single else 'frequency'} * spectrum[{f}]")
+        body += tridiagonal.solve_lines(s, "1.0")
+        body += [f"block[{f * s + j}] = {'-' if single else '-h * '}times_i(r{j})" for j in range(s)]
+    return Kernel("solve", "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.", body)

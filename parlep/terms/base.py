@@ -1,0 +1,101 @@
+"""What a term of the energy declares. All else in parlep learns of the term from these methods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+
+from parlep.base.frozen import Frozen
+from parlep.space.grid import Grid
+from parlep.terms.scope import Scope, check_coordinates, printed
+from parlep.transforms.transform import Transform
+
+
+class Operator(ABC):
+    """The part of a term that is linear in the fields, but diagonal neither on the grid nor in the modes."""
+
+    @abstractmethod
+    def apply(self, fields: np.ndarray) -> np.ndarray:
+        """Overwrite a stack of blocks ψ with Aψ, and return it. The term's energy is ∫ ψ* Aψ. Collective."""
+
+
+class Term(Frozen, ABC):
+    """A subclass reads its settings in `read`, and gives its energy in one or more of three forms.
+
+    Those are `pointwise`, `symbol` and `operator`. The equation of motion is iħ ψ_t = δE/δψ*, summed over the terms.
+    """
+
+    name: ClassVar[str]
+    keys: ClassVar[Mapping[str, Any]]
+    """The term's keys in `[equation]`, which are also arguments of `NLS`, with their defaults."""
+    takes_files: ClassVar[bool] = False
+    """Whether its values may be arrays, for all fields or by field."""
+    has_local_law: ClassVar[bool] = True
+
+    def __init__(self, scope: Scope, settings: Mapping[str, Any]) -> None:
+        self.scope = scope
+        self.settings = {key: settings.get(key, default) for key, default in self.keys.items()}
+        self.read(**self.settings)
+        self._freeze()
+
+    @abstractmethod
+    def read(self, *args: Any, **settings: Any) -> None:
+        """Check the value of each key, and keep what it means. Sees no grid."""
+
+    @abstractmethod
+    def meaning(self) -> dict[str, Any]:
+        """By key, what must stay the same when a run is resumed. A term that is absent means nothing."""
+
+    def table(self) -> dict[str, Any]:
+        """The term's part of `[equation]`."""
+        return dict(self.settings)
+
+    def pointwise(self) -> dict[str, sympy.Expr]:
+        """Energy densities in the densities, the coordinates and t, by the key that each comes from."""
+        return {}
+
+    def arrays(self) -> dict[sympy.Symbol, tuple[Any, str, str]]:
+        """The (array, function or file; field; key) behind each symbol in `pointwise` that stands for data."""
+        return {}
+
+    def symbol(self, field: str) -> sympy.Expr:
+        """λ(k) in the `WAVENUMBERS`, for the energy Σ λ |ψ̂|² over one field's modes."""
+        return sympy.S.Zero
+
+    def operator(self, grid: Grid, transform: Transform) -> Operator | None:
+        return None
+
+    def transport(self, field: str, axis: int, coordinates: Mapping[str, np.ndarray]) -> tuple[Any, Any]:
+        """For the local laws: the d and v with which the energy density holds d |∂ψ|² + v Im(ψ* ∂ψ) along an axis."""
+        return 0.0, 0.0
+
+    def transfers(self) -> list[Sequence[int]]:
+        """How the term moves charge between fields: for each process, the change in each field's charge.
+
+        The term keeps every combination of the charges that no process changes; with none, each field's own.
+        """
+        return []
+
+    def without_flow(self) -> str | None:
+        """Why a split-step cannot solve this term exactly, if it cannot."""
+        return None
+
+    def extra_bytes(self, stages: int) -> int:
+        """The memory for each grid point that the term needs, beyond its coefficients."""
+        return 0
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but is probably a slip."""
+        return []
+
+    def check(self, axes: Sequence[str]) -> None:
+        """Refuse axes that the term does not fit."""
+        for key, formula in self.pointwise().items():
+            check_coordinates(formula, key, axes)
+
+    def describe(self, field: str) -> str:
+        """The term's part of δE/δψ* with its sign, such as ``+ (x^2/2) psi``; empty if it has none."""
+        multiplier = sympy.Add(*self.pointwise().values()).diff(self.scope.density(field))
+        return f"+ ({printed(multiplier)}) {field}" if multiplier != 0 else ""

@@ -5,8 +5,9 @@ import math
 from parlep.base.memory import available_bytes
 from parlep.equations.base import Equation
 from parlep.errors import InputError
-from parlep.integrators.method import CRK
+from parlep.integrators.method import Method
 from parlep.integrators.solver import ANDERSON, ANDERSON_DEPTH, FIXED_POINT, KINDS, KRYLOV_DEPTH, NEWTON, Solver
+from parlep.models.pick import extra_bytes
 from parlep.space.base import Mesh
 
 INTERPRETER_BYTES = 300 * 2**20  # Python with its libraries, and the cache-sized buffers
@@ -15,17 +16,18 @@ INTERPRETER_BYTES = 300 * 2**20  # Python with its libraries, and the cache-size
 _STAGE_ARRAYS = {FIXED_POINT: 3, ANDERSON: 3 + 2 * ANDERSON_DEPTH + 8, NEWTON: 3 + KRYLOV_DEPTH + 12}
 
 
-def memory_needs(grid: Mesh, equation: Equation, method: CRK, solver: Solver, ranks: int) -> dict[str, int]:
+def memory_needs(grid: Mesh, equation: Equation, method: Method, solver: Solver, ranks: int) -> dict[str, int]:
     """Bytes on the fullest rank, for each kind of solver. Needs no MPI."""
     cuts = grid.rank_grid(ranks, equation.dtype.kind == "f")
     points = math.prod(-(-n // cut) for n, cut in zip(grid.shape, cuts, strict=True))
     field, s = equation.dtype.itemsize, method.stages
     state = field * len(equation.fields)
-    common = 2 * state + equation.extra_bytes(grid, s) + (solver.fft == "fftw") * (s * state + 4 * field)
-    return {kind: INTERPRETER_BYTES + points * (common + n * s * state) for kind, n in _STAGE_ARRAYS.items()}
+    common = 2 * state + extra_bytes(equation, grid, s) + (solver.fft == "fftw") * (s * state + 4 * field)
+    arrays = dict.fromkeys(KINDS, 2) if method.name == "split" else _STAGE_ARRAYS
+    return {kind: INTERPRETER_BYTES + points * (common + n * s * state) for kind, n in arrays.items()}
 
 
-def affordable_kinds(grid: Mesh, equation: Equation, method: CRK, solver: Solver) -> list[str]:
+def affordable_kinds(grid: Mesh, equation: Equation, method: Method, solver: Solver) -> list[str]:
     """The kinds of solver that may be used, cheapest first; refuses if none fits. Collective."""
     needs, room = memory_needs(grid, equation, method, solver, grid.team.size), available_bytes(grid.team)
     wanted = KINDS if solver.kind == "auto" else (solver.kind,)

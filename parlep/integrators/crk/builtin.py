@@ -22,7 +22,7 @@ class Builtin:
         if kind == ANDERSON:
             self._accelerate(judge)
         else:
-            while not judge(self._stages.sweep(judge.more)):
+            while not judge(self._stages.sweep(judge.expects_another)):
                 pass
 
     @cached_property

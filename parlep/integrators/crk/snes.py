@@ -42,6 +42,10 @@ def check_build(scalar: type, ranks: int, world: int, unknowns: int, index: type
 class Snes:
     kinds = KINDS
 
+    @staticmethod
+    def can_index(unknowns: int) -> bool:
+        return bool(unknowns <= np.iinfo(PETSc.IntType).max)
+
     def __init__(self, stages: Stages) -> None:
         unknowns = int(stages.team.sum(stages.vector.size))
         check_build(PETSc.ScalarType, PETSc.COMM_WORLD.size, MPI.COMM_WORLD.size, unknowns, PETSc.IntType)
@@ -71,7 +75,7 @@ class _Callbacks:
     def sweep(self, snes: Any, x: Any, b: Any) -> None:
         """With `ngs` x is the stages' own memory, and PETSc neither takes norms nor tests: the sweep does both."""
         with x:  # marks it as changed
-            self.test(snes, 0, (0, 0, self.stages.sweep(self.judge.more)))
+            self.test(snes, 0, (0, 0, self.stages.sweep(self.judge.expects_another)))
 
     def monitor(self, snes: Any, iteration: int, _: float) -> None:
         PETSc.Sys.Print(f"{iteration:3d} SNES relative correction {self.judge.sizes[-1]:.12e}", comm=snes.comm)

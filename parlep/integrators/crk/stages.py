@@ -1,105 +1,120 @@
 """The stage equations of one step, c = Φ(c), and the operations on them that the solvers need.
 
 Φ takes the integrals of the pointwise force at c and solves the linear part exactly. A sweep moves c by F (Φ(c) - c),
-where F is the pointwise factor. Nothing here allocates an array of the grid's size after construction.
+where F is the pointwise factor. Nothing here allocates an array of the grid's size after the first step.
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from parlep.base.workers import aligned, padded
-from parlep.codegen.numba_cache import Compiler
-from parlep.equations.base import Model
-from parlep.integrators.crk.kernels import StageSource
-from parlep.integrators.method import CRK, Quadrature, basis, quadrature
+from parlep.codegen.passes import Kernel, Pass
+from parlep.integrators.crk import density_kernel, kernels
+from parlep.integrators.legendre import basis, quadrature
+from parlep.integrators.method import CRK, DensityCRK
+from parlep.models.base import LinearPart, Model
+from parlep.models.force import ForceSource
+from parlep.transforms.transform import Visit
 
 
 class Stages:
-    """`c` has a row for each field and stage. `vector` is the same memory as real numbers, with zero padding."""
+    """`c` has a row for each field and stage. `vector` is the same memory as real numbers, with zero padding.
 
-    def __init__(self, model: Model, method: CRK, h: float, state: np.ndarray, compiler: Compiler) -> None:
-        self.model, self.s, self.h, self.team = model, method.stages, h, model.grid.team
-        self._compiler, self._fields, self.state = compiler, state, state.reshape(len(state), -1)
-        self._rows, self._points = len(state) * self.s, self.state.shape[1]
-        self.vector = aligned((self._rows, padded(self._points)), state.dtype).view(float).ravel()
+    All is in the precision of the `state`, which must be that of the linear part's carrier.
+    """
+
+    def __init__(self, model: Model, method: CRK, state: np.ndarray, linear: LinearPart) -> None:
+        self.model, self.method, self.linear, self.s, self.team = model, method, linear, method.stages, model.grid.team
+        self.force = density_kernel.extended(model.force) if isinstance(method, DensityCRK) else model.force
+        self._fields, self.state = state, state.reshape(len(state), -1)
+        self._rows, self._points, self._real = len(state) * self.s, self.state.shape[1], state.real.dtype
+        self.vector = aligned((self._rows, padded(self._points)), state.dtype).view(self._real).ravel()
         self.c = self.shaped(self.vector)
-        self.linear = model.linear_part(method.X, method.G, h, compiler)
-        source = StageSource(model.force, self.s)
-        self._kernels, self._numbers = compiler.compile(source.sweep()), source.printer.numbers
-        self._middle = basis(self.s, 0.5)[1][0].astype(float)
-        self._rho = float(max(1 / (1 / np.linalg.eigvals(method.X)).real))
-        self._driven = np.zeros((0, self._points))
-        self._shift = np.zeros(len(state)) if self.linear.shift is None else self.linear.shift
-        self._primed = False  # whether the carrier holds the integrals at the present c
-        self._mild = False  # whether a sweep of this step has found no point stiff
+        self.driven = np.zeros((0, self._points))
+        """The coefficients that depend on t, at each node of the rule and then at the step's middle."""
+        self.shift = np.zeros(len(state))
+        """The constant that has moved from each complex field's W into the linear part."""
+        self.h = np.zeros(())  # the step over hbar
+        self.volume = np.ones(())  # what turns |state|² into the user's density
+        self._size, self._middle, self._mild = math.nan, np.zeros((), np.int64), np.zeros((), np.int64)
+        self._matrix = np.zeros((self.s, self.s), self._real)
+        self._passes: dict[Any, Pass] = {}
+        self._has_integrals = False  # whether the carrier holds the integrals at the present c
+        self.points = 0  # of the rule
         self.sweeps = 0
-        self.scale = 0.0  # the 2-norm of the state
+        self.squares = np.zeros(len(state))  # Σ |z|² for each field
         self.norms = np.zeros(self.s)  # of each c_j, after the last sweep
         self.overlap = 0.0  # Σ |correction| |c| over the points, which bounds what that correction did to the energy
+
+    @property
+    def scale(self) -> float:
+        """The 2-norm of the state."""
+        return math.sqrt(self.squares.sum())
 
     def shaped(self, vector: np.ndarray) -> np.ndarray:
         """A vector like `vector`, viewed like `c`."""
         return vector.view(self.state.dtype).reshape(self._rows, -1)[:, : self._points]
 
-    def begin(self, time: float, points: int, guess: np.ndarray) -> None:
-        """Start a step from the state, with a quadrature of so many points and with c ← guess·c."""
-        self.rule = quadrature(self.s, points)
-        if driven := len(self.model.force.driven):
-            times = time + self.h * np.append(self.rule.nodes, 0.5)
-            if len(self._driven) != driven * len(times):
-                self._driven = aligned((driven * len(times), self._points), float)
-            self.model.coefficients.tabulate(times.tolist(), self._driven)
-        self._survey()
-        self.linear.begin(self._fields)
-        self._primed, self._mild = not self.linear.explicit, False
+    def resize(self, size: float, points: int) -> None:
+        """Prepare for steps of this size, with a quadrature of so many points."""
+        if size != self._size:
+            self._size = math.nan
+            self.linear.resize(size)
+            self._size, self.h[...] = size, size / self.model.hbar
+        self.points, self._middle[...] = points, len(quadrature(self.s, points).nodes)
 
-        def visit(block: np.ndarray, points: slice) -> None:
-            self._kernels.extrapolate(self.c, points.start, points.stop - points.start, guess)
-            if self._primed:
-                self._integrals(block, points, self.rule)
-
-        self._pass(visit, load=False, store=self._primed)
-
-    def _survey(self) -> None:
-        """Measure the state, and hand each field's density-weighted mean W to the linear part."""
-        self._shift[:] = 0
-
-        def visit(_: np.ndarray, points: slice) -> np.ndarray:
-            sums = np.empty(2 * len(self.state))
-            self._kernels.survey(self.state, *self._at(points), self._numbers, self._shift, sums, len(self.rule.nodes))
-            return sums
-
-        sizes, weighted = self.team.sum(sum(self._pass(visit, load=False, store=False))).reshape(2, -1)
-        self.scale = math.sqrt(sizes.sum())
+    def survey(self, time: float) -> None:
+        """Tabulate the drives over the step from `time`, measure the state, and find each field's mean W."""
+        if driven := len(self.force.driven):
+            times = time + self._size * np.append(quadrature(self.s, self.points).nodes, 0.5)
+            if len(self.driven) != driven * len(times):
+                self.use_drives(aligned((driven * len(times), self._points), float))
+            self.model.coefficients.tabulate(times.tolist(), self.driven)
+        self.shift[:] = 0
+        self.squares, weighted = self.team.sum(self.visit([self.bound("survey", kernels.survey)])[0]).reshape(2, -1)
         if self.linear.shift is not None:
-            np.divide(weighted, sizes, out=self._shift, where=sizes > 0)
+            np.divide(weighted, self.squares, out=self.shift, where=self.squares > 0)
+
+    def use_drives(self, table: np.ndarray) -> None:
+        self.driven = table
+        for each in self._passes.values():
+            each.point_at("driven", table)
+
+    def begin(self, turn: np.ndarray | float = 0.0) -> None:
+        """Hand the state and the shifts to the linear part, which takes the energy `turn` off each field's."""
+        self.linear.begin(self._fields)
+        self.turn_by(turn)
+
+    def turn_by(self, turn: np.ndarray | float) -> None:
+        if self.linear.shift is not None:
+            self.linear.shift[:] = self.shift - turn
+        self._has_integrals, self._mild[...] = False, False
+
+    def guess(self, matrix: np.ndarray) -> None:
+        """c ← matrix·c, for each field."""
+        self._matrix[...] = matrix
+        if not matrix.any():
+            self.vector[:] = 0  # it may hold anything
+        combine = self.bound("combine", lambda source: kernels.combine(source, self.s), E=self._matrix)
+        self._then_integrals([combine], load=False, more=True)
 
     def drive_is_finite(self) -> bool:
         """Whether the coefficients that depend on t are finite throughout this step. Collective."""
-        return not self.team.max(not np.isfinite(self._driven).all())
+        return not self.team.max(not np.isfinite(self.driven).all())
 
     def move_to(self, vector: np.ndarray | float) -> None:
         self.vector[:] = vector
-        self._primed = self._mild = False
+        self._has_integrals, self._mild[...] = False, False
 
     def sweep(self, more: bool = True) -> float:
         """One iteration; returns the 2-norm of its correction. With `more`, it begins the next while in cache."""
         self._solve()
-        self._primed = more and not self.linear.explicit
-
-        def visit(block: np.ndarray, points: slice) -> np.ndarray:
-            sums = self._correct(block, points, self.c)
-            if self._primed:
-                self._integrals(block, points, self.rule)
-            return sums
-
-        sums = self.team.sum(sum(self._pass(visit, load=True, store=self._primed)))
+        sums = self.team.sum(self._then_integrals([self._correct(self.c)], load=True, more=more)[0])
         change, self.overlap, stiff = sums[:3].tolist()
-        self.norms, self._mild = np.sqrt(sums[3:]), not stiff
+        self.norms, self._mild[...] = np.sqrt(sums[3:]), not stiff
         return math.sqrt(change)
 
     def residual(self, vector: np.ndarray, out: np.ndarray) -> None:
@@ -114,9 +129,9 @@ class Stages:
     def jacobian(self, vector: np.ndarray, out: np.ndarray) -> None:
         """out ← the derivative of the residual at c along `vector`. It is linear over the reals only."""
         out[:] = vector
-        kernel, numbers = self._linearised
-        d, tables = self.shaped(out), (numbers, self._shift, self.rule.integrals, self.rule.projection)
-        self._start(lambda block, points: kernel(block, self.state, self.c, d, *self._at(points), *tables), None, d)
+        d, integrals = self.shaped(out), self._integrals(self.points, linearised=True)
+        integrals.point_at("d", d)
+        self._store_integrals(integrals, None, d)
         self.linear.solve(homogeneous=True)
         self.sweeps += 1
         self._subtract_from(d)
@@ -124,73 +139,101 @@ class Stages:
     def precondition(self, vector: np.ndarray, out: np.ndarray) -> None:
         """out ← F vector."""
         out[:] = 0
-        given, result = self.shaped(vector), self.shaped(out)
-
-        def visit(block: np.ndarray, points: slice) -> None:
-            block[...] = given[:, points]
-            self._correct(block, points, result)
-
-        self._pass(visit, load=False, store=False)
+        given = self.shaped(vector)
+        self.visit([lambda block, at: np.copyto(block, given[:, at]), self._correct(self.shaped(out))])
 
     def quadrature_defect(self, points: int) -> float:
         """How far a rule of so many points would change this step's energy, in units of the energy's round-off."""
-        finer = quadrature(self.s, points)
+        finer, present = self._integrals(points), self._integrals(self.points)
 
-        def visit(block: np.ndarray, points: slice) -> np.ndarray:
-            self._integrals(block, points, finer)
-            better, c = block.copy(), abs(self.c[:, points])
-            self._integrals(block, points, self.rule)
-            reach = abs(self.state[:, points]).repeat(self.s, axis=0) + 8 * c
+        def compare(block: np.ndarray, at: slice) -> np.ndarray:
+            better, c = block.copy(), abs(self.c[:, at])
+            present(block, at)
+            reach = abs(self.state[:, at]).repeat(self.s, axis=0) + 8 * c
             return np.array([np.vdot(c, abs(better - block)), np.vdot(reach, abs(better) + c / self.h)])
 
-        defect, size = self.team.sum(sum(self._pass(visit, load=False, store=False)))
+        defect, size = self.team.sum(self.visit([finer, compare])[1])
         return float(defect / (np.finfo(float).eps * size)) if size else 0.0
 
     def finish(self) -> None:
         """Move the state to the end of the step."""
         self.linear.accept(self.c)
-        state, change = self.state, self.c[:: self.s]
-        self._pass(lambda _, at: np.add(state[:, at], change[:, at], out=state[:, at]), load=False, store=False)
+        self.visit([self.bound("finish", lambda source: kernels.finish(source, self.s))])
 
-    @cached_property
-    def _linearised(self) -> tuple[Any, np.ndarray]:
-        source = StageSource(self.model.force, self.s)
-        return self._compiler.compile(source.integrals(linearised=True)).integrals, source.printer.numbers
+    def compile(self) -> None:
+        """Make the passes of a sweep now, so that a formula which no kernel can hold is refused at once."""
+        self._integrals(self.points)
+        self._correct(self.c)
 
-    def _pass(self, visit: Callable[[np.ndarray, slice], Any], load: bool, store: bool) -> list[Any]:
-        return self.model.carrier.physical(visit, self._rows, load, store)
+    def visit(self, visits: Sequence[Visit], load: bool = False, store: bool = False, rows: int = 0) -> list[Any]:
+        """A pass over the grid, with a row of the block for each stage unless fewer `rows` are asked for."""
+        return self.linear.carrier.physical(visits, rows or self._rows, load, store)
 
-    def _at(self, points: slice) -> tuple[Any, ...]:
-        return points.start, points.stop - points.start, self.model.coefficients.fixed, self._driven
+    def bound(self, key: Any, write: Callable[[ForceSource], Kernel], **tables: np.ndarray) -> Pass:
+        """The pass that is kept under a key; at first use, that of the kernel which `write` gives."""
+        if key not in self._passes:
+            source = ForceSource(self.force, single=self._real == np.float32)
+            self.bind(write(source), source, key, **tables)
+        return self._passes[key]
 
-    def _integrals(self, block: np.ndarray, points: slice, rule: Quadrature) -> None:
-        tables = self._shift, rule.integrals, rule.projection
-        self._kernels.integrals(block, self.state, self.c, *self._at(points), self._numbers, *tables)
+    def bind(self, kernel: Kernel, source: ForceSource, key: Any = None, **tables: np.ndarray) -> Pass:
+        """Every pass gets the same rows. `x` and `d` stand for c until they are pointed elsewhere."""
+        rows = {"state": self.state, "c": self.c, "x": self.c, "d": self.c}
+        rows |= {"fixed": self.model.coefficients.fixed, "driven": self.driven}
+        tables |= {"p": source.numbers, "shift": self.shift, "h": self.h, "volume": self.volume, "middle": self._middle}
+        made = self.model.compiler.bind(kernel, self.state.dtype, self.linear.carrier.grain, rows, **tables)
+        self._passes[key or made.source] = made
+        return made
 
-    def _correct(self, block: np.ndarray, points: slice, x: np.ndarray) -> np.ndarray:
-        sums = np.empty(3 + self.s)
-        factor = self._shift, self._middle, sums, len(self.rule.nodes), int(self._mild), self.h, self._rho
-        self._kernels.correct(block, self.state, self.c, x, *self._at(points), self._numbers, *factor)
-        return sums
+    def _integrals(self, points: int, linearised: bool = False) -> Pass:
+        def write(source: ForceSource) -> Kernel:
+            if isinstance(self.method, DensityCRK):
+                return density_kernel.integrals(source, self.s, linearised, points)
+            return kernels.integrals(source, self.s, linearised)
 
-    def _start(self, integrals: Callable[[np.ndarray, slice], None], state: np.ndarray | None, c: np.ndarray) -> None:
+        if (key := ("integrals", points, linearised)) in self._passes:
+            return self._passes[key]
+        rule = quadrature(self.s, points)
+        return self.bound(key, write, I=rule.integrals.astype(self._real), wP=rule.projection.astype(self._real))
+
+    def _correct(self, x: np.ndarray) -> Pass:
+        def write(source: ForceSource) -> Kernel:
+            rho = float(max(1 / (1 / np.linalg.eigvals(self.method.X)).real))
+            return kernels.correct(source, self.s, basis(self.s, 0.5)[1][0].astype(float).tolist(), rho)
+
+        correct = self.bound("correct", write, mild=self._mild)
+        correct.point_at("x", x)
+        return correct
+
+    def _then_integrals(self, visits: list[Visit], load: bool, more: bool) -> list[Any]:
+        """Make visits that change c. If `more` sweeps follow, take the new integrals while each block is in cache."""
+        self._has_integrals = more and not self.linear.explicit
+        if self._has_integrals:
+            visits = [*visits, self._integrals(self.points)]
+        return self.visit(visits, load, store=self._has_integrals)
+
+    def _store_integrals(self, integrals: Pass, state: np.ndarray | None, c: np.ndarray) -> None:
         """Store the integrals in the carrier, with the linear terms that its solve leaves out."""
-        explicit = self.linear.explicit_terms(state, c) if self.linear.explicit else None
+        visits: list[Visit] = [integrals]
+        if self.linear.explicit:
+            explicit = self.linear.explicit_terms(state, c)
 
-        def visit(block: np.ndarray, points: slice) -> None:
-            integrals(block, points)
-            if explicit is not None:
-                block += explicit[:, points]
+            def add(block: np.ndarray, at: slice) -> None:
+                block += explicit[:, at]
 
-        self._pass(visit, load=False, store=True)
+            visits.append(add)
+        self.visit(visits, store=True)
 
     def _solve(self) -> None:
         """Leave Φ(c) in the carrier."""
-        if not self._primed:
-            self._start(lambda block, points: self._integrals(block, points, self.rule), self.state, self.c)
+        if not self._has_integrals:
+            self._store_integrals(self._integrals(self.points), self.state, self.c)
         self.linear.solve(homogeneous=False)
-        self._primed = False
+        self._has_integrals = False
         self.sweeps += 1
 
     def _subtract_from(self, out: np.ndarray) -> None:
-        self._pass(lambda block, at: np.subtract(out[:, at], block, out=out[:, at]), load=True, store=False)
+        def subtract(block: np.ndarray, at: slice) -> None:
+            out[:, at] -= block
+
+        self.visit([subtract], load=True)

@@ -1,181 +1,188 @@
-"""The one stepper: it guesses the stages, solves for them by the cheapest means that works, and moves the state."""
+"""The one stepper of continuous Runge-Kutta methods: it guesses the stages, has them solved, and moves the state."""
 
-from importlib.util import find_spec
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy
 
-from parlep.codegen.numba_cache import Compiler
-from parlep.equations.base import Model, Step
-from parlep.errors import InputError, SolveError
-from parlep.integrators.crk.builtin import Builtin
-from parlep.integrators.crk.convergence import Judge, Verdict
-from parlep.integrators.crk.kernels import Force
+from parlep.integrators.base import Integrator, Read
+from parlep.integrators.crk.convergence import EPSILON, Judge
+from parlep.integrators.crk.solving import Escalation
 from parlep.integrators.crk.stages import Stages
-from parlep.integrators.method import CRK, MOST_POINTS, basis, quadrature
-from parlep.integrators.solver import NEWTON, Solver
+from parlep.integrators.legendre import basis, quadrature, restriction
+from parlep.integrators.method import CRK, MOST_POINTS
+from parlep.integrators.solver import Solver
+from parlep.models.base import Model, Step
 
-RETRY_CHEAPER_EVERY = 64  # steps
-CHECK_QUADRATURE_EVERY = 4
+RETRY_CHEAPER_EVERY = 64  # steps; a failed try wastes about ten sweeps
+CHECK_QUADRATURE_EVERY = 4  # steps; a check costs about one sweep
+
+_restriction = lru_cache(maxsize=8)(restriction)
 
 
-class Stepper:
-    """What it has learnt is in `memory`, and the next step depends on nothing else but the state and `stages.c`."""
+class Stepper(Integrator):
+    """Its first guess is the last step's polynomial, continued over the new step."""
+
+    method: CRK
 
     def __init__(
-        self, model: Model, method: CRK, h: float, solver: Solver, kinds: list[str], state: np.ndarray
+        self, model: Model, method: CRK, solver: Solver, kinds: list[str], state: np.ndarray, size: float | None
     ) -> None:
-        self.model, self.method, self.h, self.solver, self._state = model, method, h, solver, state
-        self.compiler = Compiler(model.grid.team)
-        driver = _driver(solver)
-        self.stages = Stages(model, method, h, state, self.compiler)
-        self._driver = driver(self.stages)
-        self._kinds = [kind for kind in kinds if kind in driver.kinds]
-        self._driver.name(self._kinds[0])  # sets it up, so that a bad PETSc option is found before the first step
-        s, exact = method.stages, exact_points(model.force, method.stages)
-        self._adaptive = method.points is None and exact is None and not model.force.driven
-        self._growth = np.linalg.norm(method.continuation, axis=0)
-        self._guesses = [np.ascontiguousarray(method.continuation * (np.arange(s) < terms)) for terms in range(s + 1)]
-        self.memory = {
-            "level": 0,  # among the kinds of solver
-            "terms": 0,  # of the last step's polynomial, to continue as the first guess; 0 before any step
-            "points": method.points or exact or 2 * s + (4 if model.force.driven else 2),
-            "iterations": 0,  # of the last step
-        }
-        self._warned = False
+        super().__init__(model, solver, state)
+        self.method = method
+        self.stages = Stages(model, method, state, model.linear_part(method.X, method.G))
+        self._solvers = Escalation(self.stages, solver, kinds)
+        exact = self._exact_points()
+        self._adapts_quadrature = method.points is None and exact is None and not model.force.driven
+        self._points = method.points or exact or 2 * method.stages + (4 if model.force.driven else 2)
+        self._terms = 0  # of the last polynomial, to continue as the first guess
+        self._count = 0  # of accepted steps
+        self._turn = np.zeros(len(state))
+        self._has_warned = False
+        self.stages.points = self._points
+        self.stages.compile()
+        if size is not None:
+            self.stages.resize(size, self._points)
 
     @property
     def name(self) -> str:
-        return self._driver.name(self._kinds[self._level])
+        return self._solvers.name
 
     @property
-    def _level(self) -> int:
-        return min(self.memory["level"], len(self._kinds) - 1)
+    def sweeps(self) -> int:
+        return self.stages.sweeps
 
-    def advance(self, time: float, count: int) -> None:
-        """Take step number `count`, from `time`. If that fails, the state is as it was."""
-        stages, memory, sweeps = self.stages, self.memory, self.stages.sweeps
-        if count % RETRY_CHEAPER_EVERY == 0:
-            memory["level"] = max(self._level - 1, 0)
-        stages.begin(time, memory["points"], self._guesses[memory["terms"]])
-        lingering = self._solve(time).lingering()
-        while self._adaptive and count % CHECK_QUADRATURE_EVERY == 0 and self._refine_quadrature(time):
-            stages.begin(time, memory["points"], np.eye(stages.s))
-            self._solve(time)
-        stages.finish()
-        # The continued series is only asymptotic: it is best cut at its smallest term.
-        # Each term also magnifies stiff modes, which sweeps remove slowly, so terms are dropped while those linger.
-        most = max(memory["terms"] - (lingering > 1), 1) if lingering else (memory["terms"] or stages.s) + 1
-        memory["terms"] = min(1 + int(np.argmin(stages.norms * self._growth)), most)
-        memory["iterations"] = stages.sweeps - sweeps
+    def _exact_points(self) -> int | None:
+        """The Gauss points that make the integrals exact, or None if the force is no polynomial of moderate degree."""
+        force, s = self.model.force, self.method.stages
+        energy_degree = 2 * force.degree() + 2 if force.is_complex else force.degree() + 1
+        points = max(s + bool(force.driven), np.ceil(s * energy_degree / 2))
+        return int(points) if points <= MOST_POINTS else None
 
-    def _solve(self, time: float) -> Judge:
-        guessed = self.memory["terms"] > 0
-        while True:
-            kind, can_escalate = self._kinds[self._level], self._level + 1 < len(self._kinds)
-            judge = Judge(self.stages, self.solver, kind, can_escalate)
-            with np.errstate(all="ignore"):
-                self._driver.solve(kind, judge)
-            if judge.verdict is Verdict.CONVERGED:
-                return judge
-            lost = judge.verdict in (Verdict.DIVERGED, Verdict.STALLED)
-            if lost or not can_escalate:
-                self.stages.move_to(0.0)
-            if can_escalate:
-                self.memory["level"] = self._level + 1
-            elif not (lost and guessed):
-                self.memory.update(terms=0, level=0)
-                raise SolveError(self._failure(time, kind, judge))
-            guessed = guessed and not lost
+    def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
+        stages, sweeps, last = self.stages, self.sweeps, self.last_step
+        if tolerance is None and not isinstance(self.solver.tolerance, str):
+            tolerance = self.solver.tolerance
+        if self._count % RETRY_CHEAPER_EVERY == 0:
+            self._solvers.level -= 1
+        self.last_step = None
+        stages.resize(size, self._points)
+        stages.survey(time)
+        judge = self._solve(time, size, tolerance, last)
+        while self._count % CHECK_QUADRATURE_EVERY == 0 and self._refine_quadrature(time, tolerance):
+            stages.resize(size, self._points)
+            stages.begin(self._turn * self.model.hbar)
+            self._solvers.solve(time, size, tolerance, guessed=True)
+        self._terms = self._terms_to_continue(judge.slow_sweeps())
+        error = 0.0 if tolerance is None else judge.remaining_error()
+        self.last_step = replace(self._step(time, size), sweeps=self.sweeps - sweeps, solve_error=error)
+        return self.last_step
 
-    def _failure(self, time: float, kind: str, judge: Judge) -> str:
-        if not np.isfinite(self.stages.scale):
-            return f"the solution is not finite at t = {time:.10g}"
-        if not self.stages.drive_is_finite():
-            return f"the equation is not finite during the step from t = {time:.10g}; look at what depends on t in it"
-        remedies = [f"a smaller time.step than {self.h:g}"]
-        if judge.verdict is Verdict.EXHAUSTED:
-            remedies.append("a larger solver.max_iterations")
-        if self.solver.kind != "auto":
-            remedies.append('solver.kind = "auto"')
-        elif NEWTON not in self._kinds:
-            remedies.append(
-                "Newton-Krylov, which needs " + ("more memory" if NEWTON in self._driver.kinds else "PETSc")
-            )
-        residual = judge.sizes[-1] if judge.sizes else np.nan
-        return (
-            f"the step from t = {time:.10g} did not converge: the {kind} iteration {judge.verdict.value}, with a "
-            f"relative residual of {residual:.1e} after {len(judge.sizes)} iterations; try {', or '.join(remedies)}"
-        )
+    def _solve(self, time: float, size: float, tolerance: float | None, last: Step | None) -> Judge:
+        s = self.method.stages
+        self.stages.begin()
+        if last is None:
+            self._terms, guess = 0, np.zeros((s, s))
+        elif last.taken:
+            guess = _restriction(s, 1.0, size / last.size) * (np.arange(s) < self._terms)
+        else:
+            guess = _restriction(s, 0.0, size / last.size)
+        self.stages.guess(guess)
+        return self._solvers.solve(time, size, tolerance, guessed=last is not None)
 
-    def _refine_quadrature(self, time: float) -> bool:
-        """Take more points for a force that is no polynomial, if its integrals are not yet exact to round-off."""
-        points, most = self.memory["points"], 4 * self.method.stages + 24
-        if points >= most and self._warned:
+    def _terms_to_continue(self, slow_sweeps: int) -> int:
+        """The continued series is only asymptotic, so it is best cut at its smallest term.
+
+        Each term also magnifies stiff modes, which sweeps remove slowly. So the series grows by a term only after a
+        step without slow sweeps, and loses one after a step with several.
+        """
+        s = self.method.stages
+        if slow_sweeps == 0:
+            most = (self._terms or s) + 1
+        else:
+            most = max(self._terms - 1 if slow_sweeps > 1 else self._terms, 1)
+        growth = np.linalg.norm(_restriction(s, 1.0, 1.0), axis=0)
+        return min(1 + int(np.argmin(self.stages.norms * growth)), most)
+
+    def _refine_quadrature(self, time: float, tolerance: float | None) -> bool:
+        """Take more points for a force that is no polynomial, if its integrals are not yet as exact as the solve."""
+        most = 4 * self.method.stages + 24
+        if not self._adapts_quadrature or (self._points >= most and self._has_warned):
             return False
-        finer = points + 2 * max(1, points // 8)
-        defect = self.stages.quadrature_defect(finer)
-        if defect > 1 and points < most:
-            self.memory["points"] = finer
+        finer = self._points + 2 * max(1, self._points // 8)
+        defect = self.stages.quadrature_defect(finer) / max(1.0, (tolerance or 0.0) / EPSILON / 100)
+        if defect > 1 and self._points < most:
+            self._points = finer
             return True
         if defect > 100:
-            self._warned = True
+            self._has_warned = True
             self.model.grid.team.warn(
-                f"at t = {time:.6g} the nonlinear integrals are not exact to round-off with {points} points, so energy "
-                "may drift; take a smaller time.step or a smoother nonlinearity, or set time.quadrature"
+                f"at t = {time:.6g} the nonlinear integrals are not exact to round-off with {self._points} points, so "
+                "energy may drift; take a smaller time.step or a smoother nonlinearity, or set time.quadrature"
             )
         return False
 
-    def last_step(self, end: float) -> Step | None:
-        if not self.memory["terms"]:
-            return None
-        c = self.stages.c.reshape(len(self._state), self.method.stages, *self._state.shape[1:])
-        return Step(self._state, c, self.method.X, self.h, end)
+    def _step(self, time: float, size: float) -> Step:
+        c = self.stages.c.reshape(len(self.state), self.method.stages, *self.state.shape[1:])
+        return Step(self.state, c, self.method.X, time, size, self._turn.copy())
 
-    def mean_power(self, step: Step, slab: slice) -> Any:
-        """The work that the drive did during a step, per unit time, by the step's own quadrature."""
-        rule = quadrature(self.stages.s, self.memory["points"])
-        force, coefficients = self.model.force, self.model.coefficients
-        remaining = basis(self.stages.s, rule.nodes)[1].astype(float) - np.eye(self.stages.s)[0]
-        power = 0.0
-        for node, weight, row in zip(rule.nodes, rule.weights, remaining, strict=True):
-            z = step.after[:, slab] + np.einsum("j,fj...->f...", row, step.c[:, :, slab])
-            values = coefficients.values(slab, step.end - (1 - node) * step.size)
-            values.update(zip(map(str, force.variables), z.real**2 + z.imag**2 if force.is_complex else z, strict=True))
+    def accept(self) -> float:
+        step, grid, work = self.last_step, self.model.grid, 0.0
+        assert step and not step.taken
+        if self.model.force.driven:
+            shares = [grid.partial_integral(self._mean_power(step, step.state, slab), slab) for slab in grid.slabs]
+            work = step.size * float(grid.team.sum(sum(shares)))
+        self._finish(step, work)
+        self.last_step, self.iterations, self._count = replace(step, taken=True), step.sweeps, self._count + 1
+        return work
+
+    def _finish(self, step: Step, work: float) -> None:
+        self.stages.finish()
+
+    def power(self, step: Step) -> Any:
+        return self._mean_power(step, step.before, slice(None)) if self.model.force.driven else 0.0
+
+    def _mean_power(self, step: Step, before: np.ndarray, slab: slice) -> Any:
+        """By the step's own quadrature."""
+        rule, coefficients, power = quadrature(self.method.stages, self._points), self.model.coefficients, 0.0
+        variables = self._variables(before[:, slab], step.c[:, :, slab], rule.nodes)
+        for node, weight, at_node in zip(rule.nodes, rule.weights, variables, strict=True):
+            values = coefficients.values(slab, step.start + node * step.size)
+            values.update(zip(map(str, self.model.force.variables), at_node, strict=True))
             power = power + weight * coefficients.power(values)
         return power
 
+    def _variables(self, before: np.ndarray, c: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        """The force's variables at each of the nodes."""
+        for row in basis(self.method.stages, nodes)[1].astype(float):
+            z = before + np.einsum("j,fj...->f...", row, c)
+            yield z.real**2 + z.imag**2 if self.model.force.is_complex else z
 
-def exact_points(force: Force, s: int) -> int | None:
-    """The Gauss points that make the integrals exact, or None if the force is no polynomial of moderate degree."""
-    degree = max(_degree(term, set(force.variables)) for term in force.terms)
-    in_fields = 2 * degree + 2 if force.is_complex else degree + 1  # the degree of the energy density
-    points = max(s + bool(force.driven), np.ceil(s * in_fields / 2))
-    return int(points) if points <= MOST_POINTS else None
+    def _stage_arrays(self) -> dict[str, np.ndarray]:
+        names = [f"restart/{name}_{j}" for name in self.model.equation.fields for j in range(self.method.stages)]
+        return {name: row.reshape(self.state.shape[1:]) for name, row in zip(names, self.stages.c, strict=True)}
 
+    def save(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """Without a last step, as after a failure, `terms` is zero and the arrays mean nothing."""
+        values = super().save()[1] | {"level": self._solvers.level, "points": self._points, "terms": 0}
+        if (last := self.last_step) and last.taken:
+            values |= {"terms": self._terms, "last_start": last.start, "last_size": last.size}
+        return self._stage_arrays(), values
 
-def _degree(node: sympy.Basic, variables: set[sympy.Symbol]) -> float:
-    if not node.free_symbols & variables or node in variables:
-        return float(node in variables)
-    if node.is_Add or node.is_Mul:
-        return (max if node.is_Add else sum)([_degree(part, variables) for part in node.args])
-    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-        return int(node.exp) * _degree(node.base, variables)
-    if isinstance(node, sympy.Piecewise) and not any(_degree(when, variables) for _, when in node.args):
-        return max(_degree(value, variables) for value, _ in node.args)
-    return np.inf
-
-
-def _driver(solver: Solver) -> Any:
-    installed = find_spec("petsc4py") is not None and find_spec("mpi4py") is not None
-    if solver.driver != "builtin" and installed:
-        from parlep.integrators.crk.snes import Snes
-
-        return Snes
-    if solver.driver == "petsc" or solver.kind == NEWTON:
-        key = "kind" if solver.kind == NEWTON else "driver"
-        install = "run scripts/setup --cluster, or pip install 'parlep[cluster]'"
-        remedy = "set solver.driver = 'auto'" if installed else f"install petsc4py: {install}"
-        raise InputError(f"solver.{key}: '{getattr(solver, key)}' needs PETSc; {remedy}")
-    return Builtin
+    def load(self, values: Mapping[str, Any], read: Read) -> None:
+        super().load(values, read)
+        self._count = int(values["step_count"])
+        if values.get("scheme") != self._scheme:
+            return
+        self._solvers.level, self._points = int(values.get("level", 0)), int(values.get("points", self._points))
+        self._terms = int(values.get("terms", 0))
+        if self._terms:
+            for name, out in self._stage_arrays().items():
+                read(name, out)
+            size = values.get("last_size") or values["step_size"]
+            if math.isnan(start := values.get("last_start", math.nan)):
+                start = values["origin_time"] + (self._count - 1 - values["origin_step"]) * size
+            self.last_step = replace(self._step(start, size), taken=True)

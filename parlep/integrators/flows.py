@@ -1,0 +1,64 @@
+"""The two exact flows of the Schrödinger family: a kick by the pointwise part, and a drift by the symbol."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from parlep.codegen.passes import Kernel, Pass
+from parlep.models.force import Force, ForceSource
+from parlep.models.spectral.modes import Modes
+
+Bind = Callable[..., Pass]
+"""bind(kernel, source, **tables) gives a pass on the grid that has the rows `state` and `c`, and the force's own."""
+
+
+class Flows:
+    """Moves the fields that the transform holds. Times are fractions of the table `h`, which is the step over hbar.
+
+    The symbol is raised by the table `shift`. `c` has so many `stages` for each field.
+    """
+
+    def __init__(self, force: Force, modes: Modes, bind: Bind, h: np.ndarray, shift: np.ndarray, stages: int) -> None:
+        self._transform, self._fields = modes.transform, len(modes.rows)
+        self._force, self._bind, self._stages = force, bind, stages
+        self._before, self._after, self._span = np.zeros(()), np.zeros(()), np.zeros(())
+        self._node, self._stage = np.zeros((), np.int64), np.zeros((), np.int64)
+        self._drift = modes.bind(_drift(modes.rows), h=h, shift=shift, span=self._span)
+        self._kicks: dict[tuple[bool, bool, bool], Pass] = {}
+
+    def drift(self, span: float) -> None:
+        self._span[...] = span
+        self._transform.spectral([self._drift], self._fields)
+
+    def kick(
+        self, before: float, after: float, node: int = 0, *, first: bool = False, stage: int | None = None
+    ) -> None:
+        """Kick for the time `before`, put the change since the start into that `stage` of c, and kick for `after`.
+
+        The `first` kick starts from the state. If no time comes `after`, the fields are not sent on. Coefficients
+        that depend on t are taken at the `node`.
+        """
+        variant = first, stage is not None, after != 0
+        if variant not in self._kicks:
+            source = ForceSource(self._force, self._transform.dtype == np.complex64)
+            tables = {"before": self._before, "after": self._after, "node": self._node, "stage": self._stage}
+            self._kicks[variant] = self._bind(_kick(source, self._stages, *variant), source, **tables)
+        self._before[...], self._after[...], self._node[...], self._stage[...] = before, after, node, stage or 0
+        self._transform.physical([self._kicks[variant]], self._fields, load=not first, store=after != 0)
+
+
+def _kick(source: ForceSource, s: int, first: bool, keeps: bool, goes_on: bool) -> Kernel:
+    body = [f"u{f} = {'state' if first else 'block'}[{f}]" for f in source.fields]
+    body += [*source.coefficients(), *source.variables("u"), *source.terms("node")]
+    for f in source.fields:
+        body.append(f"angle = -W{f}" if source.single else f"angle = -h * W{f}")
+        if keeps:
+            body += [f"u{f} *= cis(narrow(before) * angle)", f"c[{f * s} + stage] = u{f} - state[{f}]"]
+        if goes_on:
+            body.append(f"block[{f}] = u{f} * cis(narrow({'after' if keeps else 'before + after'}) * angle)")
+    return Kernel("kick", "Each field turns by exp(-iWt), which leaves the densities and so W as they are.", body)
+
+
+def _drift(rows: Sequence[int]) -> Kernel:
+    body = [f"block[{f}] *= cis(narrow(-h * span * (symbol[{row}] + shift[{f}])))" for f, row in enumerate(rows)]
+    return Kernel("drift", "Each mode turns by exp(-iλt).", body)

@@ -24,10 +24,16 @@ _HOMES = {
     "ground_state": "stationary",
     "open_run": "storage",
     "plot": "plots",
+    "DensityCRK": "integrators.method",
+    "Split": "integrators.method",
+    "spectrum": "analysis.spectra",
+    "vortices": "analysis.vortices",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from parlep.analysis.spectra import spectrum as spectrum
+    from parlep.analysis.vortices import vortices as vortices
     from parlep.equations.multisymplectic import MultiSymplectic as MultiSymplectic
     from parlep.equations.nls import NLS as NLS
     from parlep.errors import InputError as InputError
@@ -35,7 +41,9 @@ if TYPE_CHECKING:
     from parlep.errors import ParlepError as ParlepError
     from parlep.errors import SolveError as SolveError
     from parlep.integrators.method import CRK as CRK
+    from parlep.integrators.method import DensityCRK as DensityCRK
     from parlep.integrators.method import Gauss as Gauss
+    from parlep.integrators.method import Split as Split
     from parlep.integrators.solver import Solver as Solver
     from parlep.plots import plot as plot
     from parlep.running import Output as Output

@@ -10,13 +10,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parlep.base import checks
-from parlep.equations.base import Equation, Measures, Model
+from parlep.equations.base import Equation
 from parlep.errors import InputError
 from parlep.expressions import number
-from parlep.integrators.method import CRK
+from parlep.integrators.method import CRK, Method
 from parlep.integrators.solver import Solver
+from parlep.models import pick
+from parlep.models.base import Measures, Model
 from parlep.models.probes import Probes
-from parlep.running.evolution import Evolution, energy_scale
+from parlep.running.evolution import Evolution
 from parlep.running.loop import run
 from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
 from parlep.running.record import as_case
@@ -56,7 +58,7 @@ class Simulation:
         self,
         grid: Mesh,
         equation: Equation,
-        method: CRK | None = None,
+        method: Method | None = None,
         *,
         step: float,
         initial: Any,
@@ -73,7 +75,7 @@ class Simulation:
         method, solver = method or CRK(), solver or Solver()
         step, start = checks.positive(step, "time.step"), number(start, "time.start", equation.parameters)
         threads = checks.count(threads, "threads", 1, 1024)
-        equation.check(grid)
+        pick.check(equation, grid)
         solver.check(grid)
         probes = Probes(grid, equation, exact, observables)
         time = {"step": step, **({"start": start} if start else {}), **method.table()}
@@ -171,7 +173,7 @@ class Simulation:
 
     def energy_scale(self) -> float:
         """The summed magnitudes of the energy's terms: what a drift is measured against."""
-        return energy_scale(self._measure())
+        return self._measure().energy_scale
 
     def charge(self, name: str | None = None) -> float:
         """∫ n of one field, or of all together."""

@@ -164,7 +164,7 @@ def test_work_grows_linearly_with_the_cells(ends):
     entries, sweeps = [], []
     for cells in (150, 1200):
         sim = advanced(bounce(soliton, ends, cells, 2), 3)
-        entries.append(sum(each._lu._lu.nnz for each in sim.evolution._stepper.stages.linear._factors) / cells)
+        entries.append(sum(each._lu._lu.nnz for each in sim.evolution.integrator.stages.linear._factors) / cells)
         sweeps.append(sim.statistics()["sweeps"])
     assert entries[1] < 1.15 * entries[0]
     assert sweeps[1] <= sweeps[0] + 3

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import parlep
 from parlep.errors import InputError
 from parlep.expressions import evaluator, parse, resolve_parameters
 

@@ -5,6 +5,7 @@ import pytest
 
 import parlep
 from parlep.base.workers import Workers
+from parlep.models.pick import model_for
 from parlep.models.start import set_initial
 
 CLOUD, WIDE = "exp(-(x^2 + y^2)/2)", "exp(-x^2/16 - y^2/2)"
@@ -14,7 +15,7 @@ WAVY = "1 + cos(pi*x/4)/2"
 
 def concerns(initial, points=(96, 48), **equation):
     grid, equation = parlep.Grid(*[(-8, 8, n) for n in points]), parlep.NLS(**equation)
-    model, state = equation.discretize(grid, 1, Workers(), "auto"), np.zeros((len(equation.fields), *points), complex)
+    model, state = model_for(equation, grid, 1, Workers()), np.zeros((len(equation.fields), *points), complex)
     set_initial(state, model, equation, initial, None)
     return model.concerns(state, 0.0)
 

@@ -92,7 +92,7 @@ def test_a_loose_tolerance_saves_sweeps_and_costs_energy():
 
 @pytest.mark.parametrize("interaction", ["1.5*n^2", "3*(n - log(1 + n))"])
 def test_the_jacobian_is_the_derivative_of_the_residual(interaction):
-    stages = advanced(cloud(interaction=interaction), 1).evolution._stepper.stages
+    stages = advanced(cloud(interaction=interaction), 1).evolution.integrator.stages
     at, (direction, exact, above, below) = stages.vector.copy(), np.zeros((4, stages.vector.size))
     stages.shaped(direction)[:] = np.random.default_rng(2).normal(size=(*stages.c.shape, 2)) @ [1, 1j]
     stages.jacobian(direction, exact)

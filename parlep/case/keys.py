@@ -11,6 +11,7 @@ from parlep.case.mending import MAX_DEPTH
 from parlep.case.text import Table, read_value
 from parlep.errors import InputError
 from parlep.running.statements import FILE_KEYS, is_file
+from parlep.terms.registry import TERMS
 
 NAMED = "*"
 """Stands in the tree of keys for names that users choose, whose letter case counts."""
@@ -23,7 +24,8 @@ def _leaves(*keys: str) -> Table:
 _FILE = _leaves(*FILE_KEYS)
 _AXIS = _leaves("min", "max", "points", "cells", "nodes") | {"boundary": _leaves("left", "right")}
 EQUATION_KEYS = {
-    "nls": _leaves("dispersion", "drift", "interaction", "rotation") | {"potential": _FILE | {NAMED: _FILE}},
+    "nls": {key: _FILE | {NAMED: _FILE} if term.takes_files else None for term in TERMS for key in term.keys}
+    | _leaves("hbar"),
     "multisymplectic": _leaves("M", "K", "L", "S"),
 }
 KEYS: Table = {

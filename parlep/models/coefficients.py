@@ -9,6 +9,7 @@ import sympy
 
 from parlep.base.workers import aligned
 from parlep.expressions import evaluator, symbol
+from parlep.expressions.algebra import derivative
 from parlep.space.base import Mesh
 from parlep.space.fill import fill
 
@@ -41,7 +42,7 @@ class Coefficients:
             fill(out, grid, *(data or {}).get(part, (part, "", key)))
         self._evaluate = {name.name: evaluator(part) for name, part in self.driven.items()}
         density = sympy.Add(*self.formulas.values())
-        self.power = evaluator(sum(density.diff(name) * part.diff(TIME) for name, part in self.driven.items()))
+        self.power = evaluator(sum(density.diff(name) * derivative(part, TIME) for name, part in self.driven.items()))
         """∂/∂t of the formulas' sum at fixed fields."""
 
     def _rewrite(self, node: Any, key: str) -> Any:

@@ -46,7 +46,9 @@ def extra_bytes(equation: Equation, grid: Mesh, stages: int) -> int:
     """The memory for each grid point that the model needs, beyond the integrator's own arrays."""
     n, time, nodes = len(equation.fields), symbol("t"), 2 * stages + 1
     if isinstance(equation, MultiSymplectic):
-        coefficients = 8 * len(equation.S.free_symbols - set(equation.variables)) * (nodes if equation.S.has(time) else 1)
+        coefficients = (
+            8 * len(equation.S.free_symbols - set(equation.variables)) * (nodes if equation.S.has(time) else 1)
+        )
         if isinstance(grid, Cells):
             return coefficients + grid.solve_bytes(n, stages)
         # An n×n complex matrix for each stage and each of half as many modes, and room to work on the constraints.

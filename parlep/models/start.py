@@ -7,9 +7,9 @@ import numpy as np
 
 from parlep.base import checks
 from parlep.equations.base import Equation
-from parlep.models.base import Model
 from parlep.errors import InputError
 from parlep.expressions import number, parse
+from parlep.models.base import Model
 from parlep.space.fill import by_field, fill, is_data
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from parlep.base.workers import Workers, aligned
-from parlep.equations.base import Equation, Measures
+from parlep.equations.base import Equation
 from parlep.errors import InputError
-from parlep.integrators.crk.stepper import Stepper
 from parlep.integrators.memory import affordable_kinds
-from parlep.integrators.method import CRK
+from parlep.integrators.method import Method
+from parlep.integrators.pick import integrator_for
 from parlep.integrators.solver import Solver
+from parlep.models.base import Measures
+from parlep.models.pick import model_for
 from parlep.models.probes import Probes, column
 from parlep.models.start import set_initial
 from parlep.running.history import History
@@ -33,7 +35,7 @@ class Evolution:
         self,
         grid: Mesh,
         equation: Equation,
-        method: CRK,
+        method: Method,
         solver: Solver,
         probes: Probes,
         *,
@@ -58,12 +60,12 @@ class Evolution:
         self.is_saved = False  # whether that checkpoint has all assignments
         with self.notices.listening():
             kinds = affordable_kinds(grid, equation, method, solver)
-            self.model = equation.discretize(grid, method.stages, Workers(threads), solver.fft)
+            self.model = model_for(equation, grid, method.stages, Workers(threads), solver.fft)
             self.fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
             self._has_state = initial is not None
             if self._has_state:
                 set_initial(self.fields, self.model, equation, initial, normalize)
-            self._stepper = Stepper(self.model, method, step, solver, kinds, self.fields)
+            self.integrator = integrator_for(method, self.model, solver, kinds, self.fields, step)
         self.blocks = dict(zip(equation.fields, self.fields, strict=True))
         self.state = WatchedState(grid, equation.fields, self.fields)
         self._steps_taken, self._setup_seconds = 0, perf_counter() - began
@@ -106,7 +108,7 @@ class Evolution:
             new = self.measure()
         if not math.isfinite(new.energy):
             return  # the next step says so, and the work waits for a state that has an energy
-        self._stepper.memory["terms"] = 0
+        self.integrator.forget()
         self.state.remember()
         if self.step_count == 0:
             self.history = None
@@ -115,23 +117,23 @@ class Evolution:
         if self.time not in self.assignments:
             self.assignments.append(self.time)
         if self.history is not None:
-            self.history.measure_afresh(self._charge_columns(new), energy_scale(new))
+            self.history.measure_afresh(self._charge_columns(new), new.energy_scale)
 
     def advance(self) -> None:
         began = self._clocks()
-        self._stepper.advance(self.time, self.step_count)
+        self.integrator.attempt(self.time, self.step)
+        self.work += self.integrator.accept()
         self.step_count += 1
-        if self.model.force.driven and (step := self._stepper.last_step(self.time)):
-            shares = [
-                self.grid.partial_integral(self._stepper.mean_power(step, slab), slab) for slab in self.grid.slabs
-            ]
-            self.work += self.step * float(self.grid.team.sum(sum(shares)))
         self._steps_taken += 1
         self._seconds += self._clocks() - began
 
     def _clocks(self) -> np.ndarray:
-        carrier = self.model.carrier
-        return np.array([perf_counter(), self._stepper.compiler.seconds, carrier.seconds, carrier.transpose_seconds])
+        carriers = self.model.carriers
+        transforms, transposes = (
+            sum(each.seconds for each in carriers),
+            sum(each.transpose_seconds for each in carriers),
+        )
+        return np.array([perf_counter(), self.model.compiler.seconds, transforms, transposes])
 
     def measure(self) -> Measures:
         return self.model.measure(self.fields, self.time)
@@ -140,7 +142,7 @@ class Evolution:
         """The history so far, or else one that starts at this row."""
         if self.history is None:
             measures = self.measure()
-            self.history = History.starting(row, energy_scale(measures), self._charge_columns(measures))
+            self.history = History.starting(row, measures.energy_scale, self._charge_columns(measures))
         return self.history
 
     def _charge_columns(self, measures: Measures) -> dict[str, float]:
@@ -150,16 +152,15 @@ class Evolution:
         return self.model.energy_density(self.fields, self.time)
 
     def local_energy_residual(self) -> np.ndarray:
-        step = self._stepper.last_step(self.time)
-        if step is None:
+        step = self.integrator.last_step
+        if step is None or not step.taken:
             return np.zeros(self.grid.local_shape)
-        power = self._stepper.mean_power(step, slice(None)) if self.model.force.driven else 0.0
-        return self.grid.cell_means(self.model.local_residual(step) - power)
+        return self.grid.cell_means(self.model.local_residual(step) - self.integrator.power(step))
 
     def diagnostics(self) -> dict[str, float]:
         measures = self.measure()
         row = {"step": self.step_count, "time": self.time, "energy": measures.energy} | self._charge_columns(measures)
-        row |= {**measures.columns, "iterations": self._stepper.memory["iterations"]}
+        row |= {**measures.columns, "iterations": self.integrator.iterations}
         if self.model.force.driven or self.assignments or self.work:
             row["work"] = self.work
         if self.local_energy:
@@ -171,7 +172,7 @@ class Evolution:
             self.notices.warn_once(kind, f"at t = {self.time:.6g} {message}")
 
     def kernel_source(self) -> str:
-        return "\n\n\n".join(self._stepper.compiler.sources)
+        return "\n\n\n".join(self.model.compiler.passes)
 
     def snapshot_arrays(self) -> dict[str, np.ndarray]:
         arrays = dict(self.blocks)
@@ -179,37 +180,24 @@ class Evolution:
             arrays |= {"energy_density": self.energy_density(), "local_energy_residual": self.local_energy_residual()}
         return arrays
 
-    def _stage_arrays(self) -> dict[str, np.ndarray]:
-        names = [f"restart/{name}_{j}" for name in self.blocks for j in range(self.method.stages)]
-        return {
-            name: row.reshape(self.grid.local_shape) for name, row in zip(names, self._stepper.stages.c, strict=True)
-        }
-
     def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and values that the next step needs besides the fields."""
         values = {"step_count": self.step_count, "step_size": self.step, "work": self.work}
         values |= {"origin_step": self.origin[0], "origin_time": self.origin[1]}
         record = {"assignments": list(self.assignments), "follows_case": self.follows_case, **self.notices.save()}
-        scheme = {"scheme": self._scheme(), **self._stepper.memory}
-        return self._stage_arrays() | self.model.stored_arrays(), values | record | scheme
-
-    def _scheme(self) -> str:
-        return " ".join(map(str, self.method.table().values()))
+        arrays, memory = self.integrator.save()
+        return arrays | self.model.stored_arrays(), values | record | memory
 
     def restore(self, values: Mapping[str, Any], read: Callable[[str, np.ndarray], None]) -> None:
-        """Go on from `restart_data`; read(name, out) fills an array. A new step or method starts its guess afresh."""
+        """Go on from `restart_data`; read(name, out) fills an array. A new method starts its guess afresh."""
         self.step_count, self.work = int(values["step_count"]), float(values["work"])
         self.origin = int(values["origin_step"]), float(values["origin_time"])
         if values["step_size"] != self.step:
             self.origin = self.step_count, self.origin[1] + (self.step_count - self.origin[0]) * values["step_size"]
         self.assignments, self.follows_case = list(values.get("assignments", ())), values.get("follows_case", True)
         self.notices.load(values)
-        arrays, memory = self.blocks | self.model.stored_arrays(), self._stepper.memory
-        memory.update(terms=0, iterations=int(values["iterations"]))
-        if values["step_size"] == self.step and values["scheme"] == self._scheme():
-            arrays |= self._stage_arrays()
-            memory.update({key: int(values[key]) for key in memory})
-        for name, out in arrays.items():
+        self.integrator.load(values, read)
+        for name, out in (self.blocks | self.model.stored_arrays()).items():
             read(name, out)
         self._has_state = True
         self.state.remember()
@@ -219,19 +207,15 @@ class Evolution:
         uses_pfft = self.solver.fft == "fftw" and len(self.grid.axes) > 1
         return {
             "steps": self._steps_taken,
-            "sweeps": self._stepper.stages.sweeps,
+            "sweeps": self.integrator.sweeps,
             "seconds_setup": self._setup_seconds + compiling,
-            "seconds_compiling": self._stepper.compiler.seconds,
+            "seconds_compiling": self.model.compiler.seconds,
             "seconds_stepping": elapsed - compiling,
             "seconds_transforms": transforms,
             "seconds_transposes": transposes,
             "ranks": self.grid.team.size,
             "threads": self.threads,
             "transform": "mpi4py-fft" if self.grid.team.size > 1 or uses_pfft else "serial",
-            "solver": self._stepper.name,
+            "fft": self.model.carrier.name,
+            "solver": self.integrator.name,
         }
-
-
-def energy_scale(measures: Measures) -> float:
-    """The summed magnitudes of the energy's terms: what a drift is measured against."""
-    return float(sum(map(abs, measures.energy_terms)))

@@ -7,11 +7,12 @@ from typing import Any
 import sympy
 
 from parlep.base.checks import positive
-from parlep.equations.base import COORDINATES, Equation
+from parlep.equations.base import Equation
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.expressions import number, parse
 from parlep.expressions.limits import Refusal, bounded_work
+from parlep.models import pick
 from parlep.models.probes import Probes
 from parlep.running.statements import Table, equation_of, grid_of, is_file, source
 from parlep.space.fill import by_field
@@ -27,7 +28,7 @@ class Physics:
 
     def __init__(self, case: Table) -> None:
         self.grid, self.equation = grid_of(case), equation_of(case)
-        self.equation.check(self.grid)
+        pick.check(self.equation, self.grid)
         self.formulas = self._formulas(case)
         self.start = number(case.get("time", {}).get("start", 0), "time.start", self.equation.parameters)
 
@@ -92,16 +93,10 @@ def _file(array: FileArray) -> tuple[Any, ...]:
 
 
 def _terms(equation: Equation) -> Table:
-    if isinstance(equation, NLS):
-        terms = {key: getattr(equation, key) for key in ("fields", "dispersion", "interaction", "rotation")}
-        files = {name: _file(array) for array, name, _ in equation.potential_data.values()}
-        drifts = {name: drift for name, drift in equation.drift.items() if any(drift)}
-        return terms | {"potential": equation.potential | files, "drift": drifts}
-    terms, names = equation.table(), (*COORDINATES, "t", *equation.fields)
-    terms["S"] = parse(terms["S"], "equation.S", names, equation.parameters)
-    for key in terms.keys() & set("MKL"):
-        matrix = [[number(entry, key, equation.parameters) for entry in row] for row in terms[key]]
-        terms[key] = matrix if any(map(any, matrix)) else None
+    terms = equation.meaning()
+    for array, field, key in equation.potential_data.values() if isinstance(equation, NLS) else ():
+        setting = key.split(".")[1]
+        terms[setting] = {**terms[setting], field: _file(array)}
     return terms
 
 

@@ -67,8 +67,8 @@ def refuse_collapse(land: Landscape) -> None:
     model, d = land.model, len(land.grid.axes)
     energies = []
     for squeeze in _SQUEEZES:
-        _, interaction, gradient, *_ = model.measure(land.psi * squeeze ** (d / 2), 0.0).energy_terms
-        energies.append((squeeze**2 * gradient + interaction) / squeeze**d)
+        terms = model.measure(land.psi * squeeze ** (d / 2), 0.0).energy_terms
+        energies.append((squeeze**2 * terms["dispersion"] + terms["interaction"]) / squeeze**d)
     if energies[1] < energies[0] and not (np.diff(energies) >= 0).any():  # an overflow to -inf is a fall too
         raise SolveError(
             "there is no minimum: the attraction makes the cloud collapse to the size of the grid's spacing, and its "

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from parlep.expressions import evaluator
 from parlep.models.schroedinger import density
-from parlep.models.spectral.model import FourierNLS
+from parlep.models.spectral.model import SpectralModel
 
 _SHIFT = 3.0  # the preconditioner's α, in units of `scale`; from 1 to 5 makes little difference
 
@@ -25,16 +22,15 @@ class Landscape:
     Anything that depends on t is taken at t = 0. Numbers come as arrays with an entry for each field. Collective.
     """
 
-    def __init__(self, model: FourierNLS, psi: np.ndarray) -> None:
+    def __init__(self, model: SpectralModel, psi: np.ndarray) -> None:
         self.model, self.grid, self.psi = model, model.grid, psi
         self.linear, self.residual, self._spare = (np.empty_like(psi) for _ in range(3))  # Aψ, and Hψ - μψ
         self.W = np.empty(psi.shape)
-        self._terms = [evaluator(term) for term in model.force.terms]
         self._coefficients = {slab.start: model.coefficients.values(slab, 0.0) for slab in self.grid.slabs}
         self.charges = self.dot(psi, psi)
         team = self.grid.team
-        self._lowest = -team.max(-model.across.min(axis=1) - model.along.min(axis=1))
-        self._widest = team.max(model.across.max(axis=1) + model.along.max(axis=1)) - self._lowest
+        self._lowest = -team.max(-model.modes.table.min(axis=(1, 2))[model.modes.rows])
+        self._widest = team.max(model.modes.table.max(axis=(1, 2))[model.modes.rows]) - self._lowest
         longest = max(high - low for low, high in self.grid.bounds)
         self._gap = np.array(list(model.equation.dispersion.values())) * (2 * np.pi / longest) ** 2
         self.refresh()
@@ -50,27 +46,17 @@ class Landscape:
 
     def pointwise(self, n: np.ndarray, slab: slice) -> np.ndarray:
         """W = potential + ∂ interaction / ∂n on one slab, at the densities n."""
-        values: dict[str, Any] = dict(zip(self.model.equation.densities.values(), n, strict=True))
-        values |= self._coefficients[slab.start]
-        result = np.empty_like(n)
-        for row, term in zip(result, self._terms, strict=True):
-            row[...] = term(values)
-        return result
+        return self.model.hamiltonian.multipliers(n, self._coefficients[slab.start])
 
     def apply_linear(self, fields: np.ndarray, out: np.ndarray) -> None:
-        """out ← A fields. The residual serves as scratch, until the next `update`."""
-        model = self.model
-        model.transform.multiply(fields, model.symbol, out)
-        if model.equation.rotation:
-            self.residual[...] = fields
-            out += model.turn(self.residual, self._spare, -model.equation.rotation)
+        self.model.hamiltonian.apply_linear(fields, out)
 
     def refresh(self) -> None:
         """Start afresh from ψ: shed the round-off in its charges and in Aψ, and size the preconditioner."""
         self.psi *= self.each(np.sqrt(self.charges / self.dot(self.psi, self.psi)))
         self.apply_linear(self.psi, self.linear)
         self.update()
-        kinetic = self.dot(self.psi, self.model.transform.multiply(self.psi, self.model.symbol, self._spare))
+        kinetic = self.dot(self.psi, self.model.transform.multiply(self.psi, self.model.modes.symbol, self._spare))
         sums = np.zeros((2, len(self.psi)))
         for slab in self.grid.slabs:
             n, W = density(self.psi[:, slab]), self.W[:, slab]
@@ -108,5 +94,5 @@ class Landscape:
         damping = np.sqrt(alpha / (alpha + np.maximum(self.W - self.each(self.mu), 0)))
         shift = (_SHIFT * self.scale - self._lowest)[:, None, None]
         np.multiply(self.residual, damping, out=out)
-        model.transform.multiply(out, lambda lines: 1 / (shift + model.symbol(lines)), out)
+        model.transform.multiply(out, lambda lines: 1 / (shift + model.modes.symbol(lines)), out)
         out *= damping

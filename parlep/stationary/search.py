@@ -17,7 +17,8 @@ from parlep.equations.nls import NLS
 from parlep.errors import InputError, SolveError, log
 from parlep.integrators.memory import INTERPRETER_BYTES
 from parlep.integrators.solver import Solver
-from parlep.models.spectral.model import FourierNLS
+from parlep.models import pick
+from parlep.models.spectral.model import SpectralModel
 from parlep.models.start import set_initial
 from parlep.space.base import Mesh
 from parlep.space.grid import Grid
@@ -82,10 +83,10 @@ def _landscape(grid: Mesh, equation: Equation, initial: Any, normalize: Any, fft
         raise InputError(
             "grid.x.cells: ground states need a Fourier grid; give points, and a steep potential for walls"
         )
-    equation.check(grid)
+    pick.check(equation, grid)
     existence.require_dispersion(equation)
     _check_memory(grid, equation)
-    model = FourierNLS(equation, grid, 1, Workers(threads), fft)
+    model = SpectralModel(equation, grid, 1, Workers(threads), fft)
     psi = aligned((len(equation.fields), *grid.local_shape), complex)
     set_initial(psi, model, equation, {} if initial is None else initial, normalize)
     for name, charge in model.measure(psi, 0.0).charges.items():
@@ -97,7 +98,9 @@ def _landscape(grid: Mesh, equation: Equation, initial: Any, normalize: Any, fft
 
 def _check_memory(grid: Grid, equation: NLS) -> None:
     points = math.prod(-(-n // cut) for n, cut in zip(grid.shape, grid.rank_grid(grid.team.size), strict=True))
-    need = INTERPRETER_BYTES + points * (16 * _FIELD_COPIES * len(equation.fields) + equation.extra_bytes(grid, 0))
+    need = INTERPRETER_BYTES + points * (
+        16 * _FIELD_COPIES * len(equation.fields) + pick.extra_bytes(equation, grid, 0)
+    )
     if need > (room := available_bytes(grid.team)):
         raise InputError(
             f"too little memory: the search needs {need / 2**30:.3g} GiB on each rank, and {room / 2**30:.3g} GiB is "

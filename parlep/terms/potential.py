@@ -42,4 +42,6 @@ class Potential(Term):
         return formulas
 
     def arrays(self) -> dict[sympy.Symbol, tuple[Any, str, str]]:
-        return {self.values[field]: (value, field, key) for field, (value, key) in self._sources.items() if is_data(value)}
+        return {
+            self.values[field]: (value, field, key) for field, (value, key) in self._sources.items() if is_data(value)
+        }

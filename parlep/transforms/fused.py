@@ -21,7 +21,6 @@ from parlep.base.workers import Workers, aligned, padded
 from parlep.transforms.layout import Layout
 from parlep.transforms.transform import Transform, Visit, add_up, visit_block
 
-
 BLOCK_BYTES = 2**20  # about a level-2 cache; smaller blocks lose more to the calls than they gain
 CHUNK_COLUMNS = 16  # per rank and transpose, at least: shorter runs are slow to pack, longer ones leave the cache
 
@@ -70,7 +69,9 @@ class FusedTransform(Transform):
         line_shape = (depth, padded(min(lines, columns) * layout.shape[0]))
         self._line_scratch = [aligned(line_shape, self.spectral_dtype) for _ in range(workers.count)]
         if self._cuts[0] > 1:
-            self._landing = aligned((depth * layout.shape[0] * max(chunk.width for chunk in self._chunks),), self.spectral_dtype)
+            self._landing = aligned(
+                (depth * layout.shape[0] * max(chunk.width for chunk in self._chunks),), self.spectral_dtype
+            )
         if self._cuts[1] > 1:
             plane = max(layout.local_shape[1] * self._last, columns)
             self._turning = aligned((2, depth * self._slabs[0].stop * plane), self.spectral_dtype)

@@ -90,7 +90,11 @@ class DensityStepper(Stepper):
         u, rate = before + np.einsum("ij,fj...->if...", integrals, c), np.einsum("ij,fj...->if...", P, c)
         slopes, start = 2 * (u.conj() * rate).real, before.real**2 + before.imag**2
         for row in (basis(s, nodes)[1] @ (P.T * weights)).astype(float):
-            yield abs(start + np.einsum("i,i...->...", row, slopes)) if self._is_partial else start + np.einsum("i,i...->...", row, slopes)
+            yield (
+                abs(start + np.einsum("i,i...->...", row, slopes))
+                if self._is_partial
+                else start + np.einsum("i,i...->...", row, slopes)
+            )
 
     @cached_property
     def _is_partial(self) -> bool:

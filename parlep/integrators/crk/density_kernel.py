@@ -97,7 +97,9 @@ def integrals(source: ForceSource, s: int, linearised: bool, points: int) -> Ker
         body += [f"force_{i} = {force.format(f, i)}" for i in range(s)]
         body += [*nodes.coefficients("N", "force"), *(f"block[{f * s + j}] = N_{j}" for j in range(s))]
     along = ", differentiated along d" if linearised else ""
-    return Kernel("integrals", f"block_j ← Σ w_i P_j(τ_i) W(τ_i) z(τ_i), with W along the density's polynomial{along}.", body)
+    return Kernel(
+        "integrals", f"block_j ← Σ w_i P_j(τ_i) W(τ_i) z(τ_i), with W along the density's polynomial{along}.", body
+    )
 
 
 def _at_the_nodes(source: ForceSource, nodes: _Nodes, twins: Sequence[str]) -> list[str]:
@@ -116,7 +118,9 @@ def _projected(source: ForceSource, nodes: _Nodes, twins: Sequence[str]) -> list
     for side, sign, node in SIDES:
         pair += [f"{d}v{f} = {d}n{f}_even {sign} {d}n{f}_odd" for d, f in names]
         pair += [*source.terms(node, len(twins) > 1), *(f"{d}{side}{f} = {d}W{f}" for d, f in names)]
-    pair += [f"{d}mean{f}_{j} += wP[q, {j}] * ({d}late{f} {'+-'[j % 2]} {d}early{f})" for d, f in names for j in range(s)]
+    pair += [
+        f"{d}mean{f}_{j} += wP[q, {j}] * ({d}late{f} {'+-'[j % 2]} {d}early{f})" for d, f in names for j in range(s)
+    ]
     lines = [f"{d}mean{f}_{j} = spread(0.0)" for d, f in names for j in range(s)]
     lines += nest("for q in range(len(wP)):", pair)
     return lines + [line for d, f in names for line in nodes.series(f"{d}W{f}", f"{d}mean{f}")]

@@ -92,7 +92,9 @@ def correct(source: ForceSource, s: int, middle: list[float], rho: float) -> Ker
             body += [f"x{j} = x[{f * s + j}] + r{j}", f"x[{f * s + j}] = x{j}", f"moved += dot(r{j}, r{j})"]
             body += [f"square = dot(x{j}, x{j})", f"sums[{3 + j}] += square", "held += square"]
     body += ["sums[0] += moved", 'sums[1] += apply("sqrt", (moved * held,))']
-    summary = "x += δ = F (block - x), with F taken at c; sums ← Σ|δ|², Σ|δ||x|, the stiff points, Σ|x_0|², Σ|x_1|², ..."
+    summary = (
+        "x += δ = F (block - x), with F taken at c; sums ← Σ|δ|², Σ|δ||x|, the stiff points, Σ|x_0|², Σ|x_1|², ..."
+    )
     return Kernel("correct", summary, body, 3 + s)
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parlep.models.cells import walls
-from parlep.models.base import LinearPart, Measures, Model, Step
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.models import consistency
-from parlep.models.cells import start
+from parlep.models.base import LinearPart, Measures, Model, Step
+from parlep.models.cells import start, walls
 from parlep.models.cells.scheme import Scheme
 from parlep.models.cells.solve import CellSolve, NodeCarrier, Unknowns
 from parlep.models.schroedinger import NLSModel
@@ -74,9 +73,7 @@ class CellModel(Model):
         """
         increment = self.unknowns.increment
         middle = self.unknowns.at(step.after) - increment / 2
-        change = self.pointwise_density(step.after, step.end) - self.pointwise_density(
-            step.before, step.start
-        )
+        change = self.pointwise_density(step.after, step.end) - self.pointwise_density(step.before, step.start)
         change += self._gradient_density(increment, middle) + self._gradient_density(middle, increment)
         return change / step.size + np.diff(self.unknowns.flux).repeat(self.grid.nodes) / self.grid.width
 

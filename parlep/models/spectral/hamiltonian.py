@@ -49,7 +49,10 @@ class Hamiltonian:
         def visit(block: np.ndarray, where: slice) -> None:
             lines = self.transform.lines(where)
             power, k = density(block).reshape(len(block), lines.stop - lines.start, -1), self.modes.variables(lines)
-            sums = [sum((symbol(k) * one).sum() for symbol, one in zip(each, power, strict=True)) for each in self._symbols.values()]
+            sums = [
+                sum((symbol(k) * one).sum() for symbol, one in zip(each, power, strict=True))
+                for each in self._symbols.values()
+            ]
             by_piece.append((where.start, [*sums, *((power * along).sum() for along in list(k.values())[:axes])]))
 
         self.transform.take(state)
@@ -140,8 +143,12 @@ class Hamiltonian:
             return model.compiler.bind(kernel, complex, self.transform.grain, arrays, **tables)
 
         return [
-            pointwise(Kernel("totals", "block ← state; sums ← its pointwise energy and charges.", totals, 1 + len(fields))),
+            pointwise(
+                Kernel("totals", "block ← state; sums ← its pointwise energy and charges.", totals, 1 + len(fields))
+            ),
             self.modes.bind(Kernel("kinetic", "sums ← Σ λ |block|².", kinetic, 1)),
-            self.modes.bind(Kernel("multiply", "block ← λ block.", [f"block[{f}] *= symbol[{rows[f]}]" for f in fields])),
+            self.modes.bind(
+                Kernel("multiply", "block ← λ block.", [f"block[{f}] *= symbol[{rows[f]}]" for f in fields])
+            ),
             pointwise(Kernel("add_force", "block += W state.", force)),
         ]

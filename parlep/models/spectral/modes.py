@@ -41,5 +41,8 @@ class Modes:
 
     def bind(self, kernel: Kernel, **tables: np.ndarray) -> Pass:
         """A spectral pass that may read the rows `symbol`, and read or write the rows `spectrum`."""
-        rows = {"symbol": self.table.reshape(len(self.table), -1), "spectrum": self.spectrum.reshape(len(self.rows), -1)}
+        rows = {
+            "symbol": self.table.reshape(len(self.table), -1),
+            "spectrum": self.spectrum.reshape(len(self.rows), -1),
+        }
         return self._compiler.bind(kernel, self.transform.spectral_dtype, self.transform.grain, rows, **tables)

@@ -11,10 +11,9 @@ import numpy as np
 from parlep.base.matrices import pseudo_inverse
 from parlep.errors import InputError
 from parlep.models import consistency
-from parlep.models.systems.pencil import wavenumber
-
 from parlep.models.systems.model import SystemModel
 from parlep.models.systems.modes import SystemModes
+from parlep.models.systems.pencil import wavenumber
 
 NOTICE, LIMIT = 1e-7, 1e-3  # relative violations that are mended with a warning, and that are refused
 RELUCTANCE = 1e-4  # the freedom to change of a given field that has a time derivative, beside that of the others

@@ -47,7 +47,9 @@ class FourierSystem(SystemModel):
         sums = self.grid.team.sum([*momenta, *self.pointwise_terms(state, time), *spatial]).tolist()
         columns = {f"momentum_{axis}": value for axis, value in zip(self.grid.axes, sums, strict=False)}
         names = [*self.POINTWISE_TERMS, *"KL"]
-        return Measures(dict(zip(names, sums[len(momenta) :], strict=False)), {}, columns if self.equation.has_momentum else {})
+        return Measures(
+            dict(zip(names, sums[len(momenta) :], strict=False)), {}, columns if self.equation.has_momentum else {}
+        )
 
     def _coupling(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """½ aᵀK b_x + ½ aᵀL b_y at each point."""
@@ -73,7 +75,11 @@ class FourierSystem(SystemModel):
             return found
         with np.errstate(all="ignore"):
             misfit = Constraints(self, self.modes, state, time, False).misfit()
-            lost = Constraints(self, self.modes, state, time, True).misfit(self._solve.dropped_residual()) if self._has_pins else None
+            lost = (
+                Constraints(self, self.modes, state, time, True).misfit(self._solve.dropped_residual())
+                if self._has_pins
+                else None
+            )
         if lost and lost.size > LIMIT:
             found["pinned"] = (
                 f"the system has no solution at {lost.place}: the equation of {' and '.join(lost.pinned)} fails there "

@@ -7,12 +7,12 @@ import numpy as np
 import sympy
 
 from parlep.codegen.passes import Compiler
-from parlep.models.base import Model
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.expressions import evaluator
-from parlep.expressions.algebra import constant
-from parlep.models.force import Force
+from parlep.expressions.algebra import constant, derivative
+from parlep.models.base import Model
 from parlep.models.coefficients import TIME, Coefficients
+from parlep.models.force import Force
 from parlep.models.systems.pencil import Pencil
 from parlep.space.base import Mesh
 
@@ -79,7 +79,7 @@ class SystemModel(Model):
         steps = [sympy.Symbol(f"@rate{f}") for f in range(len(terms))]
         if rates is not None:
             changes = dict(zip(self.force.variables, steps, strict=True))
-            changes |= {name: part.diff(TIME) for name, part in self.coefficients.driven.items()}
+            changes |= {name: derivative(part, TIME) for name, part in self.coefficients.driven.items()}
             terms = [sum(term.diff(name) * change for name, change in changes.items()) for term in terms]
         result, evaluators = np.empty_like(state), [evaluator(term) for term in terms]
         for slab in self.grid.slabs:

@@ -1,0 +1,1 @@
+"""Holds another name for `parlep.equations.multisymplectic`."""

@@ -1,0 +1,1 @@
+"""Other names for those in `parlep.integrators`."""

@@ -42,7 +42,7 @@ class Simulation:
     # These are the evolution's own; see `__getattr__`.
     grid: Mesh
     equation: Equation
-    method: CRK
+    method: Method
     solver: Solver
     model: Model
     state: State
@@ -237,7 +237,7 @@ def _check_kinds(grid: Any, equation: Any, method: Any, solver: Any, observables
     for name, given, kind, example in (
         ("grid", grid, Mesh, "Grid(x=(-8, 8, 64))"),
         ("equation", equation, Equation, 'NLS(potential="x^2/2")'),
-        ("method", method, CRK | None, "CRK()"),
+        ("method", method, Method | None, "CRK()"),
         ("solver", solver, Solver | None, "Solver()"),
     ):
         if not isinstance(given, kind):

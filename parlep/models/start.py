@@ -11,26 +11,26 @@ from parlep.errors import InputError
 from parlep.expressions import number, parse
 from parlep.models.base import Model
 from parlep.space.fill import by_field, fill, is_data
+from parlep.space.sources import regridded
 
 
-def set_initial(state: np.ndarray, model: Model, equation: Equation, initial: Any, normalize: Any) -> None:
+def set_initial(
+    state: np.ndarray, model: Model, equation: Equation, initial: Any, normalize: Any, time: float = 0.0
+) -> None:
     """Fill the state, let the model complete it, and scale the fields to the charges asked for. Collective."""
     grid, given = model.grid, by_field(initial, equation.fields, "initial")
     origin = getattr(initial, "grid", grid)
-    if (origin.bounds, origin.shape, origin.periodic) != (grid.bounds, grid.shape, grid.periodic):
-        raise InputError(
-            f"initial: is a state on {origin.shape} points over {origin.bounds}, not {grid.shape} over {grid.bounds}; "
-            "for other points in the same box, save it and give a parlep.FileArray, which is interpolated"
-        )
     for name, source in given.items():
         key = f"initial.{name}"
+        if origin is not grid:
+            source = regridded(source, origin, grid, key)
         data = source if is_data(source) else parse(source, key, (*grid.axes, "t"), equation.parameters, noise=True)
-        fill(state[equation.fields.index(name)], grid, data, name, key)
+        fill(state[equation.fields.index(name)], grid, data, name, key, time, parameters=equation.parameters)
     model.complete(state, list(given))
     if normalize is not None:
         _normalize(state, model, equation, normalize)
     with np.errstate(all="ignore"):
-        energy = model.measure(state, 0.0).energy
+        energy = model.measure(state, time).energy
     if not math.isfinite(energy):
         raise InputError("initial: its energy is not finite; look for huge values, or a nonlinearity singular at them")
 

@@ -22,6 +22,13 @@ class Invariants(NamedTuple):
     scale: float  # the summed magnitudes of the energy's parts
 
 
+class _Passes(NamedTuple):
+    totals: Pass
+    kinetic: Pass
+    multiply: Pass
+    add_force: Pass
+
+
 class Hamiltonian:
     """Hψ = δE/δψ* = Aψ + Wψ, where A is the terms' symbols and operators, and W is pointwise. All is collective."""
 
@@ -67,8 +74,8 @@ class Hamiltonian:
     def invariants(self, state: np.ndarray, time: float) -> Invariants:
         """The energy and the charges, by compiled passes and one forward transform."""
         self._look_at(state, time)
-        (pointwise,) = self.transform.physical([self._passes[0]], len(state), load=False)
-        (kinetic,) = self.transform.spectral([self._passes[1]], len(state), store=False)
+        (pointwise,) = self.transform.physical([self._passes.totals], len(state), load=False)
+        (kinetic,) = self.transform.spectral([self._passes.kinetic], len(state), store=False)
         sums = self.grid.team.sum([*(kinetic * self.mode_weight), *(pointwise * self.grid.weights)])
         parts = [*sums[:2], *self.operator_energies(state).values()]
         return Invariants(float(sum(parts)), sums[2:], float(sum(map(abs, parts))))
@@ -92,9 +99,9 @@ class Hamiltonian:
         """out ← Hψ."""
         self._look_at(state, time)
         self.transform.take(state)
-        self.transform.spectral([self._passes[2]], len(state))
+        self.transform.spectral([self._passes.multiply], len(state))
         flat = out.reshape(len(out), -1)
-        visits = [self._passes[3], lambda block, where: np.copyto(flat[:, where], block)]
+        visits = [self._passes.add_force, lambda block, where: np.copyto(flat[:, where], block)]
         self.transform.physical(visits, len(state), store=False)
         for operator in self.operators.values():
             out += operator.apply(state.copy())
@@ -120,7 +127,7 @@ class Hamiltonian:
     def _look_at(self, state: np.ndarray, time: float) -> None:
         """Point the passes at a state and a time."""
         self._model.coefficients.tabulate([time], self._driven)
-        for each in (self._passes[0], self._passes[3]):
+        for each in (self._passes.totals, self._passes.add_force):
             each.point_at("state", state.reshape(len(state), -1))
 
     @cached_property
@@ -128,7 +135,7 @@ class Hamiltonian:
         return aligned((len(self._model.force.driven), self.transform.points), float)
 
     @cached_property
-    def _passes(self) -> list[Pass]:
+    def _passes(self) -> _Passes:
         model, rows, fields = self._model, self.modes.rows, range(len(self._fields))
         arrays = {"state": np.empty((0, 0), complex), "fixed": model.coefficients.fixed, "driven": self._driven}
         source = ForceSource(model.force)
@@ -142,7 +149,7 @@ class Hamiltonian:
             tables = {"p": source.numbers, "shift": np.zeros(len(fields))}
             return model.compiler.bind(kernel, complex, self.transform.grain, arrays, **tables)
 
-        return [
+        return _Passes(
             pointwise(
                 Kernel("totals", "block ← state; sums ← its pointwise energy and charges.", totals, 1 + len(fields))
             ),
@@ -151,4 +158,4 @@ class Hamiltonian:
                 Kernel("multiply", "block ← λ block.", [f"block[{f}] *= symbol[{rows[f]}]" for f in fields])
             ),
             pointwise(Kernel("add_force", "block += W state.", force)),
-        ]
+        )

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.special
 
+import parlep
+from parlep.case import load
 from parlep.errors import InputError
 from parlep.expressions import evaluator, parse, resolve_parameters
 
@@ -50,3 +53,61 @@ def test_a_bad_vortex_is_refused(text, cause):
     with pytest.raises(InputError, match=r"^key: ") as refusal:
         parse(text, "key", "xy")
     assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("potential", "on_the_grid"),
+    [
+        ("1/(1 + exp(-(x - t)/0.05))", lambda x: (1 + np.tanh(10 * x)) / 2),
+        ("1/cosh((x - t)/0.1)^2", lambda x: 1 - np.tanh(10 * x) ** 2),
+        ("sqrt(max(1 - (x - t)^2/900, 0))", lambda x: np.sqrt(np.maximum(1 - x**2 / 900, 0))),
+    ],
+)
+def test_a_sharp_drive_in_a_wide_box_does_finite_work(potential, on_the_grid, tmp_path):
+    """The work is the change of energy, here summed in NumPy from a form of the potential that cannot overflow."""
+    grid = parlep.Grid(x=(-40, 40, 512))
+    sim = parlep.Simulation(grid, parlep.NLS(potential=potential), step=0.01, initial="exp(-x^2/2)")
+    x, k = grid.points["x"], 2 * np.pi * np.fft.fftfreq(512, 80 / 512)
+
+    def energy():
+        psi = sim.gather("psi")
+        slope = np.fft.ifft(k * np.fft.fft(psi))
+        return np.sum(abs(slope) ** 2 / 2 + on_the_grid(x - sim.time) * abs(psi) ** 2) * 80 / 512
+
+    start = energy()
+    sim.run(until=0.1, output=tmp_path)
+    work = np.genfromtxt(tmp_path / "diagnostics.csv", delimiter=",", names=True)["work"]
+    assert work[-1] == pytest.approx(energy() - start, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("interaction", "slope"),
+    [
+        ("log(1 + exp(1000*(n - 1)))/1000", 1),
+        ("erfcx(n)", 8 * scipy.special.erfcx(4) - 2 / np.sqrt(np.pi)),
+        ("1e7*erfc(n)", -2e7 / np.sqrt(np.pi) * np.exp(-16)),
+        ("log1p(n) + expm1(-n) + sech(n)", 1 / 5 - np.exp(-4) - np.tanh(4) / np.cosh(4)),
+    ],
+)
+def test_a_uniform_field_turns_at_the_slope_of_its_interaction(interaction, slope):
+    sim = parlep.Simulation(parlep.Grid(x=(0, 1, 8)), parlep.NLS(interaction=interaction), step=0.002, initial="2")
+    sim.run(until=0.1)
+    np.testing.assert_allclose(sim.gather("psi"), 2 * np.exp(-0.1j * slope), rtol=1e-10)
+
+
+def test_a_vortex_is_imprinted_on_a_file_before_it_is_normalised(tmp_path):
+    x, y = parlep.Grid(**SQUARE).coordinates.values()
+    cloud = np.exp(-(x**2 + y**2) / 4)
+    np.save(tmp_path / "a.npy", cloud)
+    (tmp_path / "case.toml").write_text(
+        "[parameters]\nq = -1\n[grid]\nx = [-8, 8, 32]\ny = [-8, 8, 32]\n[time]\nstep = 0.01\nend = 0.01\n"
+        '[initial]\npsi = { file = "a.npy", times = "vortex(1, 0, q, 0.7)" }\nnormalize = 1\n'
+    )
+    expected = cloud * vortex(x, y, 1, 0, -1, 0.7)
+    expected /= np.linalg.norm(expected) * 0.5
+    sim = load(tmp_path / "case.toml").simulation()
+    np.testing.assert_allclose(sim.gather("psi"), expected, atol=1e-14)
+
+    given = parlep.FileArray(tmp_path / "a.npy", times="vortex(1, 0, -1, 0.7)")
+    parlep.Simulation(sim.grid, sim.equation, step=0.01, initial=given, normalize=1).run(0.01, output=tmp_path / "run")
+    np.testing.assert_allclose(load(tmp_path / "run/case.toml").simulation().gather("psi"), expected, atol=1e-14)

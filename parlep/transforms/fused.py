@@ -1,4 +1,4 @@
-"""The default transform: each block is transformed, visited and transformed back while it is in cache.
+"""The transform by ducc0: each block is transformed, visited and transformed back while it is in cache.
 
 Between passes the fields rest half transformed in `work`, of shape (fields, local x, columns), where the columns are
 the modes of the later axes. A physical pass takes a few planes of x at a time, and a spectral pass a few columns. So a
@@ -6,175 +6,172 @@ sweep goes through memory twice. On several ranks the columns are dealt out in c
 fields at once, into a small buffer, and back again. No second array of full size is needed.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers, aligned, padded
+from parlep.transforms.blocks import Blocks
+from parlep.transforms.exchange import SLOTS, Memory, Pipeline, ranges
 from parlep.transforms.layout import Layout
 from parlep.transforms.transform import Transform, Visit, add_up, visit_block
 
-BLOCK_BYTES = 2**20  # about a level-2 cache; smaller blocks lose more to the calls than they gain
-CHUNK_COLUMNS = 16  # per rank and transpose, at least: shorter runs are slow to pack, longer ones leave the cache
+
+def _slice(part: range, scale: int = 1) -> slice:
+    return slice(part.start * scale, part.stop * scale)
 
 
-class _Chunk(NamedTuple):
-    columns: slice  # of `work`
-    width: int  # how many of them this rank gets
-    blocks: list[tuple[slice, slice]]  # each block's columns among those, and its lines
-
-
-def _ranges(n: int, each: int) -> list[slice]:
-    return [slice(start, min(start + each, n)) for start in range(0, n, each)]
+def _shaped(memory: np.ndarray, *shape: int) -> np.ndarray:
+    return memory[: math.prod(shape)].reshape(shape)
 
 
 class FusedTransform(Transform):
     name = "ducc0"
 
-    def __init__(self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers) -> None:
+    def __init__(self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers, memory: Memory) -> None:
         super().__init__(layout, dtype, depth, workers)
-        real = self.real
-        self._pencils = layout.pencils
-        self._cuts = layout.pencils.cuts if layout.pencils else (1, 1)
-        self._transfers: dict[Any, Any] = {}
-        self._last = layout.shape[-1] // 2 + 1 if real else layout.shape[-1]
-        later = [np.arange(n) for n in layout.shape[1:-1]] + [np.arange(self._last)[self._share(1, self._last)]]
-        self._later_shape = tuple(map(len, later))
-        rows, columns = layout.local_shape[0], math.prod(self._later_shape)
+        self._pencils, self._pipeline = layout.pencils, Pipeline()
+        cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
+        self._blocks = blocks = Blocks(layout.shape, cuts[:2], place[:2], self.real, depth)
+
+        def array(name: str, size: int) -> np.ndarray:
+            return memory.array(name, size * self.spectral_dtype.itemsize).view(self.spectral_dtype)
+
+        nx, rows, columns = layout.shape[0], layout.local_shape[0], blocks.columns
         self._work_shape = (rows, padded(columns))
-        self._memory = aligned((depth * math.prod(self._work_shape) + columns,), self.spectral_dtype)
+        self._memory = array("work", depth * math.prod(self._work_shape) + columns)
         self._work = self._window(depth, 0)[:, :, :columns]
-        self._planes = self._work.reshape(depth, rows, *self._later_shape)
-
+        self._planes = self._work.reshape(depth, rows, *map(len, blocks.later))
         self._plane = self.points // rows
-        # The ranks of a cut exchange slab by slab, so all size their slabs from the largest plane among them.
-        largest = -(-layout.shape[1] // self._cuts[1]) * math.prod(layout.shape[2:])
-        fitting = BLOCK_BYTES // (16 * depth * largest)
-        self._slabs = _ranges(rows, max(fitting // 8 * 8, 8 if len(layout.shape) == 2 else max(fitting, 1)))
-        lines = max(BLOCK_BYTES // (16 * depth * layout.shape[0]) // 8 * 8, 8)
-        self._chunks, mine = self._deal(columns, lines)
-        self.spectral_shape = (len(mine), layout.shape[0])
-        across = np.unravel_index(mine, self._later_shape)
-        self._across = [k[i, None] for k, i in zip(later, across, strict=True)]
 
-        slab_shape = (depth, padded(self._slabs[0].stop * self._plane))
-        self._slab_scratch = [aligned(slab_shape, self.dtype) for _ in range(workers.count)]
-        line_shape = (depth, padded(min(lines, columns) * layout.shape[0]))
+        self._mine = [blocks.own(chunk) for chunk in blocks.chunks]
+        self._first_lines = np.cumsum([0, *map(len, self._mine)]).tolist()
+        self.spectral_shape = (self._first_lines[-1], nx)
+        across = np.unravel_index(np.concatenate(self._mine), self._planes.shape[2:])
+        self._across = [k.start + i[:, None] for k, i in zip(blocks.later, across, strict=True)]
+
+        planes = len(blocks.slabs[0])
+        self._rows = min(blocks.rows, planes * self._plane // layout.shape[-1])
+        block_points = self._rows * layout.shape[-1] if cuts[1] > 1 else planes * self._plane
+        self._slab_scratch = [aligned((depth, padded(block_points)), self.dtype) for _ in range(workers.count)]
+        line_shape = (depth, padded(min(blocks.lines, columns) * nx))
         self._line_scratch = [aligned(line_shape, self.spectral_dtype) for _ in range(workers.count)]
-        if self._cuts[0] > 1:
-            self._landing = aligned(
-                (depth * layout.shape[0] * max(chunk.width for chunk in self._chunks),), self.spectral_dtype
-            )
-        if self._cuts[1] > 1:
-            plane = max(layout.local_shape[1] * self._last, columns)
-            self._turning = aligned((2, depth * self._slabs[0].stop * plane), self.spectral_dtype)
+        if cuts[0] > 1:
+            size = depth * nx * max(map(len, self._mine))
+            self._landings = [array(f"landing {slot}", size) for slot in range(min(SLOTS, len(blocks.chunks)))]
+        if cuts[1] > 1:
+            size = depth * planes * max(layout.local_shape[1] * blocks.last, columns)
+            slots = range(min(SLOTS, len(blocks.slabs)))
+            self._turning = [(array(f"slab {slot}", size), array(f"slab landing {slot}", size)) for slot in slots]
 
     def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
         return [np.arange(self.layout.shape[0])[None], *(modes[lines] for modes in self._across)]
 
-    def _share(self, cut: int, n: int) -> slice:
-        return self._pencils.share(cut, n) if self._pencils else slice(0, n)
-
     def _window(self, count: int, column: int) -> np.ndarray:
         """A contiguous array of `work`'s padded shape whose rows start at one of its columns."""
-        return self._memory[column : column + count * math.prod(self._work_shape)].reshape(count, *self._work_shape)
+        return _shaped(self._memory[column:], count, *self._work_shape)
 
-    def _deal(self, columns: int, lines: int) -> tuple[list[_Chunk], np.ndarray]:
-        """The chunks, and the columns that this rank gets from all of them."""
-        ranks = self._cuts[0]
-        each = columns if ranks == 1 else ranks * max(CHUNK_COLUMNS, lines * self.workers.count)
-        starts = range(0, max(columns - ranks, 0) + 1, each)  # the last chunk has a column for every rank
-        chunks: list[_Chunk] = []
-        mine: list[int] = []
-        for start, stop in zip(starts, [*starts[1:], columns], strict=True):
-            share, done = range(start, stop)[self._share(0, stop - start)], len(mine)
-            blocks = [(part, slice(done + part.start, done + part.stop)) for part in _ranges(len(share), lines)]
-            chunks.append(_Chunk(slice(start, stop), len(share), blocks))
-            mine += share
-        return chunks, np.array(mine)
+    def _share(self, work: Callable[[int, range], Any], parts: list[range]) -> list[Any]:
+        def and_progress(thread: int, part: range) -> Any:
+            result = work(thread, part)
+            self._pipeline.progress(thread)
+            return result
 
-    def _transpose(self, cut: int, joint: tuple[int, ...], a: np.ndarray, b: np.ndarray, forward: bool) -> None:
-        assert self._pencils
-        if (cut, joint) not in self._transfers:
-            self._transfers[cut, joint] = self._pencils.transfer(cut, joint, a.shape, b.shape)
-        transfer, began = self._transfers[cut, joint], perf_counter()
-        transfer.forward(a, b) if forward else transfer.backward(b, a)
-        self.transpose_seconds += perf_counter() - began
-
-    def _later_axes(self, thread: int, block: np.ndarray, slab: slice, forward: bool) -> None:
-        """Transform all axes but x, between a block on the grid and the same planes of `work`."""
-        count, rows = len(block), slab.stop - slab.start
-        planes = self._planes[:count, slab]
-        block = block.reshape(count, rows, *self.layout.local_shape[1:])
-        if self._cuts[1] == 1:
-            axes = (2, 3)[: block.ndim - 2]
-            self._fft(thread, block, planes, axes, True) if forward else self._fft(thread, planes, block, axes, False)
-            return
-        shapes = (*block.shape[:3], self._last), planes.shape
-        a, b = (memory[: math.prod(shape)].reshape(shape) for memory, shape in zip(self._turning, shapes, strict=True))
-        self._fft(thread, block, a, (3,), True) if forward else self._fft(thread, planes, b, (2,), False)
-        self._transpose(1, (*planes.shape[:3], self._last), a, b, forward)
-        self._fft(thread, b, planes, (2,), True) if forward else self._fft(thread, a, block, (3,), False)
-
-    def _each_slab(self, work: Callable[[int, slice], Any]) -> list[Any]:
-        if self._cuts[1] > 1:  # these slabs communicate, which only the main thread may do
-            return [work(0, slab) for slab in self._slabs]
-        return self.workers.map(work, self._slabs)
+        return self.workers.map(and_progress, parts)
 
     def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        def work(thread: int, slab: slice) -> Any:
-            points = slice(slab.start * self._plane, slab.stop * self._plane)
-            block = self._slab_scratch[thread][:count, : points.stop - points.start]
+        if self._blocks.cuts[1] > 1:
+            return self._physical_on_pencils(visits, count, load, store)
+        axes = (2, 3)[: len(self.layout.shape) - 1]
+
+        def work(thread: int, slab: range) -> Any:
+            planes, block = self._planes[:count, _slice(slab)], self._slab_scratch[thread][:count]
+            block = block[:, : len(slab) * self._plane]
+            shaped = block.reshape(count, len(slab), *self.layout.local_shape[1:])
             if load:
-                self._later_axes(thread, block, slab, False)
-            result = visit_block(visits, block, points)
+                self._fft(thread, planes, shaped, axes, False)
+            result = visit_block(visits, block, _slice(slab, self._plane))
             if store:
-                self._later_axes(thread, block, slab, True)
+                self._fft(thread, shaped, planes, axes, True)
             return result
 
-        return add_up(self._each_slab(work))
+        return add_up(self.workers.map(work, self._blocks.slabs))
 
-    def _each_block(self, work: Callable[..., Any], count: int, load: bool, store: bool) -> list[Any]:
-        """work(columns, thread, block) for every block, where `columns` is (count, this rank's columns, whole x)."""
-        if self._cuts[0] == 1:
-            return self.workers.map(partial(work, self._work[:count].swapaxes(1, 2)), self._chunks[0].blocks)
-        results, nx = [], self.layout.shape[0]
-        for chunk in self._chunks:
-            joint = (count, nx, chunk.columns.stop - chunk.columns.start)
-            window = self._window(count, chunk.columns.start)
-            landing = self._landing[: count * nx * chunk.width].reshape(count, nx, chunk.width)
-            if load:
-                self._transpose(0, joint, window, landing, True)
-            results += self.workers.map(partial(work, landing.swapaxes(1, 2)), chunk.blocks)
-            if store:
-                self._transpose(0, joint, window, landing, False)
-        return results
+    def _physical_on_pencils(self, visits: Sequence[Visit], count: int, load: bool, store: bool) -> list[Any]:
+        """Each slab is transposed between its lines along y and its rows along z. Threads share each of those."""
+        slabs, last, sums = self._blocks.slabs, self._blocks.last, []
+        (_, ny, nz), own_y, own_z = self.layout.shape, self.layout.local_shape[1], self._planes.shape[3]
+
+        def buffers(index: int) -> tuple[np.ndarray, np.ndarray]:
+            rows, lines = self._turning[index % SLOTS]
+            return _shaped(rows, count, len(slabs[index]), own_y, last), _shaped(
+                lines, count, len(slabs[index]), ny, own_z
+            )
+
+        def exchange(index: int, inward: bool) -> Any:
+            assert self._pencils
+            return self._pencils.start_transpose(1, (count, len(slabs[index]), ny, last), *buffers(index), not inward)
+
+        def along_y(index: int, forward: bool) -> None:
+            pair = self._planes[:count, _slice(slabs[index])], buffers(index)[1]
+
+            def work(thread: int, part: range) -> None:
+                self._fft(thread, pair[forward][..., _slice(part)], pair[not forward][..., _slice(part)], (2,), forward)
+
+            self._share(work, ranges(own_z, self._blocks.strips))
+
+        def along_z(index: int) -> None:
+            modes, first = buffers(index)[0].reshape(count, -1, last), slabs[index].start * self._plane
+
+            def work(thread: int, part: range) -> Any:
+                block = self._slab_scratch[thread][:count, : len(part) * nz]
+                if load:
+                    self._fft(thread, modes[:, _slice(part)], block.reshape(count, -1, nz), (2,), False)
+                result = visit_block(visits, block, slice(first + part.start * nz, first + part.stop * nz))
+                if store:
+                    self._fft(thread, block.reshape(count, -1, nz), modes[:, _slice(part)], (2,), True)
+                return result
+
+            sums.extend(self._share(work, ranges(modes.shape[1], self._rows)))
+
+        around = partial(along_y, forward=False), partial(along_y, forward=True)
+        self.transpose_seconds += self._pipeline.run(len(slabs), exchange, along_z, load, store, *around)
+        return add_up(sums)
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        def work(columns: np.ndarray, thread: int, item: tuple[slice, slice]) -> Any:
-            source = columns[:, item[0]]
-            block = self._line_scratch[thread][:count, : source.size // count].reshape(source.shape)
+        nx, chunks, sums = self.layout.shape[0], self._blocks.chunks, []
+
+        def work(columns: np.ndarray, first: int, thread: int, part: range) -> Any:
+            source, block = (
+                columns[..., _slice(part)].swapaxes(1, 2),
+                self._line_scratch[thread][:count, : len(part) * nx],
+            )
             if load:
-                self._fft(thread, source, block, (2,), True)
-            nx = self.layout.shape[0]
-            result = visit_block(visits, block.reshape(count, -1), slice(item[1].start * nx, item[1].stop * nx))
+                self._fft(thread, source, block.reshape(source.shape), (2,), True)
+            result = visit_block(visits, block, slice((first + part.start) * nx, (first + part.stop) * nx))
             if store:
-                self._fft(thread, block, source, (2,), False)
+                self._fft(thread, block.reshape(source.shape), source, (2,), False)
             return result
 
-        return add_up(self._each_block(work, count, load, store))
+        def landing(chunk: int) -> np.ndarray:
+            return _shaped(self._landings[chunk % SLOTS], count, nx, len(self._mine[chunk]))
 
-    def forward(self, fields: np.ndarray, out: np.ndarray) -> np.ndarray:
-        def along_x(columns: np.ndarray, thread: int, item: tuple[slice, slice]) -> None:
-            self._fft(thread, columns[:, item[0]], out[:, item[1]], (2,), True)
+        def exchange(chunk: int, inward: bool) -> Any:
+            assert self._pencils
+            window = self._window(count, chunks[chunk].start)
+            return self._pencils.start_transpose(0, (count, nx, len(chunks[chunk])), window, landing(chunk), inward)
 
-        self._each_slab(lambda thread, slab: self._later_axes(thread, fields[:, slab], slab, True))
-        self._each_block(along_x, len(fields), load=True, store=False)
-        return out
+        def along_x(chunk: int) -> None:
+            columns = landing(chunk) if self._blocks.cuts[0] > 1 else self._work[:count]
+            parts = ranges(columns.shape[2], self._blocks.lines)
+            sums.extend(self._share(partial(work, columns, self._first_lines[chunk]), parts))
+
+        if self._blocks.cuts[0] == 1:
+            along_x(0)
+        else:
+            self.transpose_seconds += self._pipeline.run(len(chunks), exchange, along_x, load, store)
+        return add_up(sums)

@@ -1,4 +1,4 @@
-"""The division of a grid among ranks and the transposes between its pencils, by mpi4py-fft."""
+"""The division of a grid among ranks, by mpi4py-fft, and the transposes between its pencils."""
 
 import weakref
 from collections.abc import Callable
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from parlep.errors import InputError
+from parlep.transforms.exchange import share
 
 try:
     from mpi4py import MPI
+    from mpi4py.util.dtlib import from_numpy_dtype
     from mpi4py_fft import PFFT
-    from mpi4py_fft.pencil import Pencil, Subcomm, Transfer
+    from mpi4py_fft.pencil import Pencil, Subcomm
 except ImportError as error:
     raise InputError(
         f"several ranks, and solver.fft = 'fftw', need mpi4py-fft ({error}); "
@@ -28,28 +30,63 @@ class Pencils:
         self._subcomm = _subcomm(comm, cuts)
         pencil = Pencil(self._subcomm, shape)
         self.local_slice = tuple(slice(a, a + n) for a, n in zip(pencil.substart, pencil.subshape, strict=True))
-        self._transfers: list[Any] = []
-        weakref.finalize(self, _free, self._transfers)
+        self.place = tuple(along.Get_rank() for along in self._subcomm)
+        self.bytes_sent = self.messages_sent = 0
+        """By this rank to others, in the transposes that parlep starts itself: not those inside `pfft`."""
+        self._row_types: dict[int, Any] = {}
+        self._subarrays: dict[Any, list[list[Any]]] = {}
+        self._cleanups: list[Callable[[], None]] = []
+        weakref.finalize(self, _free, self._cleanups)
 
-    def share(self, cut: int, n: int) -> slice:
-        """This rank's part of n things that are dealt out along one cut."""
-        pencil = Pencil([self._subcomm[cut]], (n, 1))
-        return slice(pencil.substart[0], pencil.substart[0] + pencil.subshape[0])
+    def start_parcels(
+        self, cut: int, home: np.ndarray, landing: np.ndarray, depth: int, row_bytes: int, rows: int, to_landing: bool
+    ) -> Any:
+        """Start to send every other rank of a cut one message: the first rows of a parcel of `depth` rows.
 
-    def transfer(self, cut: int, joint: tuple[int, ...], a: tuple[int, ...], b: tuple[int, ...]) -> Any:
-        """A transpose among the ranks of one cut, between complex arrays of shape a and b.
+        `home` has a parcel for each rank of the cut, and `landing` for each but this one, whose parcel stays at home.
+        """
+        if row_bytes not in self._row_types:  # counted in rows, neither lengths nor offsets can overflow
+            self._row_types[row_bytes] = MPI.DOUBLE.Create_contiguous(row_bytes // 8).Commit()
+            self._cleanups.append(self._row_types[row_bytes].Free)
+        ranks, me = np.arange(self.cuts[cut]), self.place[cut]
+        counts, row = (rows * (ranks != me)).tolist(), self._row_types[row_bytes]
+        at_home = [home, counts, (depth * ranks).tolist(), row]
+        landed = [landing, counts, (depth * (ranks - (ranks > me)) * (ranks != me)).tolist(), row]
+        self.messages_sent += self.cuts[cut] - 1
+        self.bytes_sent += (self.cuts[cut] - 1) * rows * row_bytes
+        return self._subcomm[cut].Ialltoallv(*((at_home, landed) if to_landing else (landed, at_home)))
+
+    def start_transpose(self, cut: int, joint: tuple[int, ...], a: np.ndarray, b: np.ndarray, forward: bool) -> Any:
+        """Start a transpose among the ranks of one cut, from a to b if `forward`.
 
         Together they hold an array of shape `joint`; a has its last axis whole, and b the one before. a's last axis
         may be longer than that: its leading part is moved.
         """
-        last = len(joint) - 1
-        self._transfers.append(Transfer(self._subcomm[cut], joint, complex, a, last, b, last - 1))
-        return self._transfers[-1]
+        ranks, key = self.cuts[cut], (cut, joint, a.shape, b.shape, a.dtype)
+        if key not in self._subarrays:
+            self._subarrays[key] = [self._parts(a, -1, joint, ranks), self._parts(b, -2, joint, ranks)]
+        sides = [
+            [array, [1] * ranks, [0] * ranks, parts] for array, parts in zip((a, b), self._subarrays[key], strict=True)
+        ]
+        source, target = sides if forward else reversed(sides)
+        self.messages_sent += ranks - 1
+        self.bytes_sent += sum(part.size for rank, part in enumerate(source[-1]) if rank != self.place[cut])
+        return self._subcomm[cut].Ialltoallw(source, target)
 
-    def pfft(self, real: bool) -> Any:
+    def _parts(self, array: np.ndarray, axis: int, joint: tuple[int, ...], ranks: int) -> list[Any]:
+        """The MPI types of the ranks' shares of an array along one axis."""
+        parts = []
+        for rank in range(ranks):
+            shape, start, part = list(array.shape), [0] * array.ndim, share(joint[axis], ranks, rank)
+            shape[axis], start[axis] = len(part), part.start
+            parts.append(from_numpy_dtype(array.dtype).Create_subarray(array.shape, shape, start).Commit())
+            self._cleanups.append(parts[-1].Free)
+        return parts
+
+    def pfft(self, dtype: np.dtype) -> Any:
         """mpi4py-fft's whole transform. Its plans are estimated, since measured ones differ from run to run."""
-        fft = PFFT(self._subcomm, self.shape, dtype=float if real else complex, planner_effort="FFTW_ESTIMATE")
-        self._transfers.extend(fft.transfer)
+        fft = PFFT(self._subcomm, self.shape, dtype=dtype, planner_effort="FFTW_ESTIMATE")
+        self._cleanups += [transfer.destroy for transfer in fft.transfer]
         return fft
 
     def along_each_axis(self, block: np.ndarray, operate: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
@@ -68,10 +105,10 @@ class Pencils:
         return block
 
 
-def _free(transfers: list[Any]) -> None:
+def _free(cleanups: list[Callable[[], None]]) -> None:
     if not MPI.Is_finalized():
-        for transfer in transfers:
-            transfer.destroy()
+        for cleanup in cleanups:
+            cleanup()
 
 
 @cache

@@ -59,7 +59,7 @@ class PfftTransform(LineTransform):
 
         layout = self.layout
         self._pencils = layout.pencils or Pencils(layout.team.comm, layout.shape, layout.cuts)
-        self._pfft = self._pencils.pfft(self.real)
+        self._pfft = self._pencils.pfft(self.dtype)
         *across, along = (np.arange(part.start, part.stop) for part in self._pfft.local_slice(True))
         self._across, self._along = [k.reshape(-1, 1) for k in np.meshgrid(*across, indexing="ij")], along[None]
         self.spectral_shape = (math.prod(map(len, across)), len(along))

@@ -46,6 +46,7 @@ class Job(NamedTuple):
     kernel_count: int = 0
     sums: int = 0  # those of the block that begins at line `first`
     sums_row: int = 0
+    period: int = 1  # on the middle axis, line j has table j % period of those that follow each other in `vectors`
 
 
 _PACKING = struct.Struct(f"{len(Job._fields)}q")
@@ -76,7 +77,7 @@ def _generator() -> str:
 
 
 def _line_function(module: ir.Module, axis: Axis, inward: bool) -> ir.Function:
-    """Transforms one line of one row. Going in it prefetches the first half of the next line, and going out the rest."""
+    """Transforms one line of one row. Going in it prefetches half of the next line, and going out the rest."""
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [POINTER] * 7), "inward" if inward else "outward")
     function.linkage = "internal"
     base, next_base, table, inner_base, inner_table, scratch, twiddles = function.args
@@ -86,10 +87,11 @@ def _line_function(module: ir.Module, axis: Axis, inward: bool) -> ir.Function:
     outer: Storage = Scattered(w, base, table)
     inner: Storage = Scattered(w, inner_base, inner_table) if axis.place == "middle" else Interleaved(w, inner_base)
     points, modes = (outer, inner) if axis.place == "first" else (inner, outer)
+    ahead = Scattered(w, next_base, w.at(table, axis.n, 8) if axis.place == "middle" else table)
     half = axis.mode_length // 2
     wanted = range(half) if inward else range(half, axis.mode_length)
     forward = inward == (axis.place == "first")
-    LineWriter(w, forward, points, modes, Scratch(w, scratch), twiddles, Scattered(w, next_base, table), wanted).write()
+    LineWriter(w, forward, points, modes, Scratch(w, scratch), twiddles, ahead, wanted).write()
     w.builder.ret_void()
     return function
 
@@ -109,13 +111,13 @@ def _module(axis: Axis) -> ir.Module:
         with b.if_then(b.icmp_signed("!=", wanted, I64(0))), w.loop(stop, first) as line, w.loop(job.rows) as row:
             lines = w.at(pointer(job.lines), line, 8)
             here, ahead = (w.at(w.word(lines, step, POINTER), row, job.row) for step in (0, 1))
+            table, inner_table = pointer(job.vectors), pointer(I64(0))
             if axis.place == "middle":
+                table, inner_table = w.at(table, b.urem(line, job.period), 8 * axis.n), pointer(job.inner_vectors)
                 inner = w.word(pointer(job.inner_lines), line, POINTER)
             else:
                 inner = w.at(pointer(job.inner_vectors), b.sub(line, first), axis.length * axis.vector_bytes)
-            inner_table = pointer(job.inner_vectors if axis.place == "middle" else I64(0))
-            inner = w.at(inner, row, job.inner_row)
-            b.call(transform, [here, ahead, pointer(job.vectors), inner, inner_table, scratch, twiddles])
+            b.call(transform, [here, ahead, table, w.at(inner, row, job.inner_row), inner_table, scratch, twiddles])
 
     blocks = b.sdiv(b.add(b.sub(job.stop, job.first), b.sub(job.block_lines, I64(1))), job.block_lines)
     with w.loop(blocks) as block:

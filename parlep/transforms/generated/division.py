@@ -1,0 +1,160 @@
+"""Where the generated transform keeps each vector, and what its ranks send. This is arithmetic, and needs no MPI.
+
+Between passes a field rests transformed along all axes but x. A *column* is one vector of those modes, at every x.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parlep.transforms.exchange import SLOTS, ranges, share
+from parlep.transforms.generated.axis import Axis
+
+SLAB_BYTES = 2**19  # of planes that go through y and z together: about a level-2 cache
+CHUNK_BYTES = 2**19  # at least, in one exchange: less would be all latency
+MESSAGE_BYTES = 2**16  # at least, where four chunks or more can have that
+CHUNKS = 16  # so that the buffers are a small part of the field, and little waiting is left at either end of a pass
+CHUNK_COLUMNS = 64  # enough for the threads of a socket; more would only leave the cache
+ALIASING_RUN = 32  # runs of so many vectors are padded to an odd length, or they would compete for cache sets
+
+
+def _divide_up(n: int, each: int) -> int:
+    return -(-n // each)
+
+
+def _even_size(n: int, wanted: int) -> int:
+    """A size near `wanted` for equal parts of n, which leaves the last part as full as can be."""
+    wanted = min(max(wanted, 1), n)
+    return min(range(wanted, wanted // 2, -1), key=lambda size: -n % size)
+
+
+@dataclass(frozen=True)
+class Parcels:
+    """An array of `points` by `columns` vectors, which `ranks` ranks hold either by points or by columns.
+
+    A parcel is what one rank has for another in one exchange: [row][plane][`group` columns][its points]. A rank's
+    *home* is [chunk][rank] parcels, and holds its points of all columns. A *landing* is [other rank] parcels, and with
+    the rank's own parcel at home it holds all points of one group. So a message is a parcel's first rows, as they lie.
+    """
+
+    ranks: int
+    points: int
+    columns: int
+    group: int
+    planes: int
+    depth: int
+    vector_bytes: int
+
+    def _padded(self, vectors: int) -> int:
+        return (vectors | 1 if vectors >= ALIASING_RUN else vectors) * self.vector_bytes
+
+    @property
+    def column_bytes(self) -> int:
+        return self._padded(_divide_up(self.points, self.ranks))
+
+    @property
+    def plane_bytes(self) -> int:
+        return self.group * self.column_bytes
+
+    @property
+    def row_bytes(self) -> int:
+        return self._padded(self.planes * self.plane_bytes // self.vector_bytes)
+
+    @property
+    def parcel_bytes(self) -> int:
+        return self.depth * self.row_bytes
+
+    @property
+    def chunks(self) -> int:
+        return _divide_up(_divide_up(self.columns, self.ranks), self.group)
+
+    @property
+    def home_bytes(self) -> int:
+        return self.chunks * self.ranks * self.parcel_bytes
+
+    @property
+    def landing_bytes(self) -> int:
+        return (self.ranks - 1) * self.parcel_bytes
+
+    def _owners(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each of n things that are dealt out, its rank and its index there."""
+        shares = [share(n, self.ranks, rank) for rank in range(self.ranks)]
+        owner = np.repeat(np.arange(self.ranks), [len(each) for each in shares])
+        return owner, np.arange(n) - np.array([each.start for each in shares])[owner]
+
+    def home_columns(self) -> np.ndarray:
+        """The offset of each column at home."""
+        owner, index = self._owners(self.columns)
+        chunk, within = np.divmod(index, self.group)
+        return (chunk * self.ranks + owner) * self.parcel_bytes + within * self.column_bytes
+
+    def landed_points(self, rank: int, home: int, landing: int) -> np.ndarray:
+        """The address of each point in a rank's first column, given those of the first chunk and of a landing."""
+        owner, index = self._owners(self.points)
+        parcel = np.where(owner == rank, home, landing) + (owner - (owner > rank)) * self.parcel_bytes
+        return parcel + index * self.vector_bytes
+
+
+@dataclass(frozen=True)
+class Division:
+    """The part of the rank at `place` in a grid of `cuts` ranks. Both have two entries, for x and y."""
+
+    axes: tuple[Axis, ...]
+    cuts: tuple[int, ...]
+    place: tuple[int, ...]
+    depth: int
+
+    @property
+    def rows(self) -> int:
+        """This rank's points along x."""
+        return len(share(self.axes[0].n, self.cuts[0], self.place[0]))
+
+    @property
+    def strips(self) -> range:
+        """The vectors of modes along the last axis that this rank has between passes."""
+        return share(self.axes[-1].mode_length, self.cuts[1], self.place[1])
+
+    @cached_property
+    def along_x(self) -> Parcels:
+        """The columns, numbered [strip][mode of y]. They are exchanged in every spectral pass."""
+        x, ranks = self.axes[0], self.cuts[0]
+        columns = len(self.strips) * math.prod(axis.n for axis in self.axes[1:-1])
+        most, column = _divide_up(columns, ranks), self.depth * x.n * x.vector_bytes
+        long_messages = min(most // 4, _divide_up(MESSAGE_BYTES * ranks, column))
+        wanted = max(min(most // CHUNKS, CHUNK_COLUMNS), _divide_up(CHUNK_BYTES, column), long_messages)
+        group = _even_size(most, wanted) if ranks > 1 else most
+        return Parcels(ranks, x.n, columns, group, 1, self.depth, x.vector_bytes)
+
+    @cached_property
+    def along_y(self) -> Parcels:
+        """On three axes, the strips of a slab of planes. They are exchanged in every physical pass."""
+        _, y, z = self.axes
+        ranks = self.cuts[1]
+        group = _divide_up(z.mode_length, ranks)
+        plane = self.depth * group * y.n * y.vector_bytes
+        long_messages = min(self.rows // CHUNKS, _divide_up(MESSAGE_BYTES * ranks, plane)) if ranks > 1 else 1
+        planes = _even_size(self.rows, max(SLAB_BYTES // plane, long_messages))
+        return Parcels(ranks, y.n, z.mode_length, group, planes, self.depth, y.vector_bytes)
+
+    @property
+    def slabs(self) -> list[range]:
+        return ranges(self.rows, self.along_y.planes)
+
+    @property
+    def columns(self) -> range:
+        """Those that this rank visits in a spectral pass."""
+        return share(self.along_x.columns, self.cuts[0], self.place[0])
+
+    @property
+    def landings(self) -> int:
+        return min(SLOTS, self.along_x.chunks)
+
+    def exchanges(self, cut: int, rows: int) -> tuple[int, int]:
+        """In one direction of a pass over so many rows: the messages to each other rank of a cut, and their bytes."""
+        if self.cuts[cut] == 1:
+            return 0, 0
+        if cut == 0:
+            return self.along_x.chunks, rows * self.along_x.row_bytes
+        return len(self.slabs), rows * self.along_y.row_bytes

@@ -1,0 +1,165 @@
+"""The generated transform on a grid of one to three axes, and on its ranks.
+
+A physical pass brings each row of the last axis back from the modes, visits it and sends it on. On three axes a slab of
+planes goes through y before and after. A spectral pass does the same with each column along x. So a sweep goes through
+memory twice. A transpose brings a few columns at a time into a small buffer, while those before are being worked on.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from parlep.base.workers import Workers
+from parlep.transforms.exchange import SLOTS, Memory, Pipeline, share
+from parlep.transforms.generated.axis import Axis
+from parlep.transforms.generated.division import Division, Parcels
+from parlep.transforms.generated.lines import PIECES, Lines, Place, Table, Visits
+from parlep.transforms.layout import Layout
+from parlep.transforms.transform import Transform, Visit, add_up
+
+
+def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int) -> tuple[Axis, ...]:
+    real = np.finfo(np.dtype(dtype)).dtype
+    first, *middle, last = shape if len(shape) > 1 else (1, *shape)
+    middles = (Axis(n, "middle", real, width) for n in middle)
+    return Axis(first, "first", real, width), *middles, Axis(last, "last", real, width)
+
+
+class _Slab:
+    """The buffers in which a slab of planes turns between lines along y and rows along z."""
+
+    def __init__(self, division: Division, memory: Memory, index: int) -> None:
+        parcels, rank = division.along_y, division.place[1]
+        self.home = memory.array(f"slab {index}", parcels.home_bytes)
+        self.landing = memory.array(f"slab landing {index}", parcels.landing_bytes)
+        planes = np.arange(parcels.planes)[:, None] * parcels.plane_bytes
+        strips = np.arange(len(division.strips)) * parcels.column_bytes
+        rows = np.arange(len(share(parcels.points, parcels.ranks, rank))) * parcels.vector_bytes
+        points = parcels.landed_points(rank, self.home.ctypes.data, self.landing.ctypes.data)
+        self.along_y = Place(Table(points), Table(planes + strips), parcels.row_bytes)
+        self.along_z = Place(
+            Table(self.home.ctypes.data + parcels.home_columns()), Table(planes + rows), parcels.row_bytes
+        )
+
+
+class GeneratedTransform(Transform):
+    """Complex fields on Fourier axes whose sizes are products of 2, 3 and 5. `width` must divide the last size."""
+
+    name = "generated"
+
+    def __init__(
+        self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers, memory: Memory, width: int
+    ) -> None:
+        super().__init__(layout, dtype, depth, workers)
+        self._axes, self._pencils, self._pipeline = axes_of(layout.shape, dtype, width), layout.pencils, Pipeline()
+        cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
+        self._division = division = Division(self._axes, cuts[:2], place[:2], depth)
+        self._lines = [Lines(axis, depth, workers, self._pipeline.progress) for axis in self._axes]
+        self.spectral_shape = len(division.columns), self._lines[0].numbers
+        self.grain = math.gcd(self._lines[0].numbers, self._lines[-1].numbers)
+
+        parcels = division.along_x
+        self._home = memory.array("work", parcels.home_bytes)
+        self._landings = [memory.array(f"landing {slot}", parcels.landing_bytes) for slot in range(division.landings)]
+        home, columns = self._home.ctypes.data, Table(np.arange(parcels.group) * parcels.column_bytes)
+        points = [Table(parcels.landed_points(place[0], home, each.ctypes.data)) for each in self._landings]
+        self._columns = [Place(table, columns, parcels.row_bytes) for table in points]
+        own = share(parcels.points, parcels.ranks, place[0])
+        self._own_points = slice(own.start, own.stop)
+        self._own_addresses = points[0].entries[self._own_points].copy()
+
+        offsets, rows = parcels.home_columns(), np.arange(division.rows) * parcels.vector_bytes
+        if len(self._axes) == 2:
+            self._planes = Place(Table(home + offsets), Table(rows), parcels.row_bytes)
+        else:
+            strips = len(division.strips)
+            by_strip = Table(home + np.resize(offsets, (strips + 1, layout.shape[1])))
+            self._planes = Place(by_strip, Table(np.repeat(rows, strips)), parcels.row_bytes, period=strips)
+            turning = cuts[1] > 1
+            self._slab_threads = not turning and len(division.slabs) >= PIECES * workers.count
+            buffers = min(SLOTS, len(division.slabs)) if turning else workers.count if self._slab_threads else 1
+            self._slabs = [_Slab(division, memory, index) for index in range(buffers)]
+
+    def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
+        x, *middle, last = self._axes
+        mine = self._division.columns[lines]
+        strip, y = np.divmod(np.arange(mine.start, mine.stop, mine.step), math.prod(axis.n for axis in middle))
+        along_last = np.tile(last.modes[self._division.strips.start + strip], x.n)
+        modes = [np.repeat(x.modes, x.width)[None], *(axis.modes[y, None] for axis in middle), along_last]
+        return modes[-len(self.layout.shape) :]
+
+    @property
+    def seconds(self) -> float:
+        """Compiled kernels run inside the transform, so their time is in this."""
+        driving = sum(sum(lines.seconds) for lines in self._lines)
+        return super().seconds + driving / self.workers.count
+
+    def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+        what, parcels, mine = Visits(visits, count, load, store), self._division.along_x, self.spectral_shape[0]
+        if parcels.ranks == 1:
+            return add_up(self._lines[0].visit(what, self._columns[0], mine, 0))
+        sums: list[Any] = []
+        chunk_bytes = parcels.ranks * parcels.parcel_bytes
+
+        def exchange(chunk: int, inward: bool) -> Any:
+            home, landing = self._home[chunk * chunk_bytes : (chunk + 1) * chunk_bytes], self._landings[chunk % SLOTS]
+            return self._exchange(0, parcels, count, home, landing, to_landing=inward)
+
+        def work(chunk: int) -> None:
+            place, first = self._columns[chunk % SLOTS], chunk * parcels.group
+            place.vectors.entries[self._own_points] = self._own_addresses + chunk * chunk_bytes
+            sums.extend(self._lines[0].visit(what, place, min(parcels.group, mine - first), first))
+
+        self.transpose_seconds += self._pipeline.run(parcels.chunks, exchange, work, load, store)
+        return add_up(sums)
+
+    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+        what = Visits(visits, count, load, store)
+        if len(self._axes) == 2:
+            return add_up(self._lines[1].visit(what, self._planes, self._division.rows, 0))
+        slabs, parcels = self._division.slabs, self._division.along_y
+        strips, rows = len(self._division.strips), self.layout.local_shape[1]
+        sums: list[list[Any]] = [[] for _ in slabs]
+
+        def along_y(index: int, inward: bool, thread: int | None = None) -> None:
+            outer = self._planes._replace(first=slabs[index].start * strips)
+            inner = self._slab(index, thread).along_y
+            self._lines[1].move(outer, inner, len(slabs[index]) * strips, count, inward, thread)
+
+        def along_z(index: int, thread: int | None = None) -> None:
+            place, planes = self._slab(index, thread).along_z, slabs[index]
+            sums[index] = self._lines[2].visit(what, place, len(planes) * rows, planes.start * rows, thread)
+
+        def whole(thread: int | None, index: int) -> None:
+            if load:
+                along_y(index, True, thread)
+            along_z(index, thread)
+            if store:
+                along_y(index, False, thread)
+
+        def exchange(index: int, inward: bool) -> Any:
+            slab = self._slab(index, None)
+            return self._exchange(1, parcels, count, slab.home, slab.landing, to_landing=not inward)
+
+        if parcels.ranks > 1:
+            around = partial(along_y, inward=True), partial(along_y, inward=False)
+            self.transpose_seconds += self._pipeline.run(len(slabs), exchange, along_z, load, store, *around)
+        elif self._slab_threads:
+            self.workers.map(whole, range(len(slabs)))
+        else:
+            for index in range(len(slabs)):
+                whole(None, index)
+        return add_up([block for slab in sums for block in slab])
+
+    def _slab(self, index: int, thread: int | None) -> _Slab:
+        return self._slabs[index % len(self._slabs) if thread is None else thread]
+
+    def _exchange(
+        self, cut: int, parcels: Parcels, rows: int, home: np.ndarray, landing: np.ndarray, to_landing: bool
+    ) -> Any:
+        assert self._pencils
+        return self._pencils.start_parcels(cut, home, landing, parcels.depth, parcels.row_bytes, rows, to_landing)

@@ -61,8 +61,8 @@ def assert_every_vector_arrives(parcels):
     homes = np.full((parcels.ranks, parcels.home_bytes // unit), -1)
     for rank in ranks:
         points = np.array(share(parcels.points, parcels.ranks, rank))[:, None]
-        homes[rank, parcels.home_columns() // unit + points - points[0]] = points * parcels.columns + np.arange(
-            parcels.columns
+        homes[rank, (parcels.home_columns() + parcels.home_points(rank)[:, None]) // unit] = (
+            points * parcels.columns + np.arange(parcels.columns)
         )
     last = homes.reshape(parcels.ranks, parcels.chunks, parcels.ranks, -1)[:, -1]  # the chunk that may be partial
     for rank in ranks:

@@ -65,13 +65,11 @@ class Pencils:
         ranks, key = self.cuts[cut], (cut, joint, a.shape, b.shape, a.dtype)
         if key not in self._subarrays:
             self._subarrays[key] = [self._parts(a, -1, joint, ranks), self._parts(b, -2, joint, ranks)]
-        sides = [
-            [array, [1] * ranks, [0] * ranks, parts] for array, parts in zip((a, b), self._subarrays[key], strict=True)
-        ]
-        source, target = sides if forward else reversed(sides)
+        sides = list(zip((a, b), self._subarrays[key], strict=True))
+        sides = sides if forward else sides[::-1]
         self.messages_sent += ranks - 1
-        self.bytes_sent += sum(part.size for rank, part in enumerate(source[-1]) if rank != self.place[cut])
-        return self._subcomm[cut].Ialltoallw(source, target)
+        self.bytes_sent += sum(part.size for rank, part in enumerate(sides[0][1]) if rank != self.place[cut])
+        return self._subcomm[cut].Ialltoallw(*([array, [1] * ranks, [0] * ranks, parts] for array, parts in sides))
 
     def _parts(self, array: np.ndarray, axis: int, joint: tuple[int, ...], ranks: int) -> list[Any]:
         """The MPI types of the ranks' shares of an array along one axis."""

@@ -19,6 +19,7 @@ from parlep.transforms.whole import LineTransform, PfftTransform
 
 FEWEST_POINTS = 4096  # on fewer, a pass is mostly Python's calls, and compiling would not pay
 MOST_PADDING = 4 / 3  # a narrower vector is quicker than more modes that only hold zero
+NARROWEST_BYTES = 16  # of a register that is in use: with less, ducc0 is quicker
 
 _memories: WeakKeyDictionary[Transform, Memory] = WeakKeyDictionary()
 
@@ -65,7 +66,7 @@ def generated_width(shape: tuple[int, ...], cuts: tuple[int, ...], dtype: DTypeL
         return None
     first_cut, second_cut = (*cuts, 1)[:2]
     width = 2 * vector_bytes // np.dtype(dtype).itemsize
-    while width >= 2:
+    while width * np.dtype(dtype).itemsize >= 2 * NARROWEST_BYTES:
         last = axes_of(shape, dtype, width)[-1]
         if shape[-1] % width == 0 and last.mode_length <= MOST_PADDING * last.length:
             fewest_columns = last.mode_length // second_cut * math.prod(shape[1:-1])

@@ -17,7 +17,7 @@ from typing import Literal
 import numpy as np
 
 # What a pass costs per point, measured with 16 registers. Above radix 8 a butterfly spills more than it saves.
-PASS_COSTS = {2: 1.0, 3: 1.1, 4: 1.2, 5: 1.5, 6: 1.6, 8: 1.75, 9: 2.3, 10: 2.3}
+PASS_COSTS = {2: 1.0, 3: 1.1, 4: 1.2, 5: 1.5, 6: 1.6, 8: 1.85, 9: 2.3, 10: 2.3}
 SHUFFLE_BYTES = 16  # shuffles are cheap within such parts of a register
 
 

@@ -17,6 +17,7 @@ CHUNK_BYTES = 2**19  # at least, in one exchange: less would be all latency
 MESSAGE_BYTES = 2**16  # at least, where four chunks or more can have that
 CHUNKS = 16  # so that the buffers are a small part of the field, and little waiting is left at either end of a pass
 CHUNK_COLUMNS = 64  # enough for the threads of a socket; more would only leave the cache
+RUN = 64  # vectors: a column then streams well, and a row's vectors are on few pages of memory
 ALIASING_RUN = 32  # runs of so many vectors are padded to an odd length, or they would compete for cache sets
 
 
@@ -34,9 +35,10 @@ def _even_size(n: int, wanted: int) -> int:
 class Parcels:
     """An array of `points` by `columns` vectors, which `ranks` ranks hold either by points or by columns.
 
-    A parcel is what one rank has for another in one exchange: [row][plane][`group` columns][its points]. A rank's
-    *home* is [chunk][rank] parcels, and holds its points of all columns. A *landing* is [other rank] parcels, and with
-    the rank's own parcel at home it holds all points of one group. So a message is a parcel's first rows, as they lie.
+    A parcel is what one rank has for another in one exchange: [row][plane][run][`group` columns][point].
+    A rank's *home* is [chunk][rank] parcels, and holds its points of all columns. A *landing* is [other rank] parcels,
+    and with the rank's own parcel at home it holds all points of one group. So a message is a parcel's first rows, as
+    they lie: nothing is packed.
     """
 
     ranks: int
@@ -50,13 +52,23 @@ class Parcels:
     def _padded(self, vectors: int) -> int:
         return (vectors | 1 if vectors >= ALIASING_RUN else vectors) * self.vector_bytes
 
+    @cached_property
+    def run(self) -> int:
+        """The points of a column that lie together."""
+        return _even_size(_divide_up(self.points, self.ranks), RUN)
+
     @property
     def column_bytes(self) -> int:
-        return self._padded(_divide_up(self.points, self.ranks))
+        return self._padded(self.run)
+
+    @property
+    def run_bytes(self) -> int:
+        """From one run of a column to its next."""
+        return self._padded(self.group * self.column_bytes // self.vector_bytes)
 
     @property
     def plane_bytes(self) -> int:
-        return self.group * self.column_bytes
+        return _divide_up(_divide_up(self.points, self.ranks), self.run) * self.run_bytes
 
     @property
     def row_bytes(self) -> int:
@@ -90,11 +102,18 @@ class Parcels:
         chunk, within = np.divmod(index, self.group)
         return (chunk * self.ranks + owner) * self.parcel_bytes + within * self.column_bytes
 
+    def home_points(self, rank: int) -> np.ndarray:
+        """The offset of each of a rank's points within a column."""
+        return self._point_offsets(np.arange(len(share(self.points, self.ranks, rank))))
+
+    def _point_offsets(self, index: np.ndarray) -> np.ndarray:
+        return index // self.run * self.run_bytes + index % self.run * self.vector_bytes
+
     def landed_points(self, rank: int, home: int, landing: int) -> np.ndarray:
         """The address of each point in a rank's first column, given those of the first chunk and of a landing."""
         owner, index = self._owners(self.points)
         parcel = np.where(owner == rank, home, landing) + (owner - (owner > rank)) * self.parcel_bytes
-        return parcel + index * self.vector_bytes
+        return parcel + self._point_offsets(index)
 
 
 @dataclass(frozen=True)

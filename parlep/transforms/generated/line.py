@@ -5,15 +5,25 @@ The stages between work in place on a scratch line that stays in cache. A backwa
 stages in reverse.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from functools import partial
 from typing import Protocol
 
 from parlep.transforms.generated.axis import Axis
-from parlep.transforms.generated.vectors import I64, Value, Vector, Writer
+from parlep.transforms.generated.vectors import I64, Lazy, Value, Vector, Writer
 
 LEVEL_1_BYTES = 2**14  # half of the smallest usual cache; longer transforms are finished part by part
 ALIASING_BYTES = 2**12  # addresses so far apart compete for one set of that cache
 CACHE_LINE = 64
+
+
+Outputs = Iterable[tuple[int, Vector]]
+"""Vectors with their places, in the order in which they are ready."""
+
+
+def _in_order(values: Outputs) -> list[Lazy]:
+    ready = dict(values)
+    return [partial(ready.__getitem__, q) for q in range(len(ready))]
 
 
 class Storage(Protocol):
@@ -134,19 +144,18 @@ class LineWriter:
         final = stage == self._stages - 1 and not self._tiles_apart
         before = self._points if stage == 0 else self._scratch
         after = self._modes if final else self._scratch
-        source, target = (before, after) if self._forward else (after, before)
         with w.loop(length, step=radix * stride) as block, w.loop(stride) as j:
             position = w.builder.add(w.builder.add(start, block), j)
             self._prefetch(self._prefetches[stage])
-            x = self._read(source, position, range(0, radix * stride, stride))
+            x = self._read(before if self._forward else after, position, range(0, radix * stride, stride))
             if self._forward:
-                x = self._twiddle(w.butterfly(x), stage, j)
-                x = self._across_lanes(x, position) if final and axis.place == "last" else x
+                y: Outputs = ((q, self._twiddle(value, stage, j, q)) for q, value in w.butterfly(x))
+                y = self._across_lanes(_in_order(y), position) if final and axis.place == "last" else y
             else:
-                x = self._across_lanes(x, position) if final and axis.place == "last" else x
-                x = w.butterfly(self._twiddle(x, stage, j))
-                x = [w.scale(each, 1 / axis.n) for each in x] if stage == self._stages - 1 else x
-            self._write(target, position, range(0, radix * stride, stride), x)
+                x = _in_order(self._across_lanes(x, position)) if final and axis.place == "last" else x
+                y = w.butterfly([partial(self._twiddled, value, stage, j, q) for q, value in enumerate(x)])
+                y = ((q, w.scale(value, 1 / axis.n)) for q, value in y) if stride == 1 else y
+            self._write(after if self._forward else before, position, stride, y)
 
     def _tile_pass(self) -> None:
         """The transform across lanes as a pass of its own, for a line that does not fill its last tile."""
@@ -156,37 +165,46 @@ class LineWriter:
             for padding in range(axis.length, axis.mode_length):
                 self._scratch.write(I64(0), padding, Vector(w.constant(0), w.constant(0)))
         with w.loop(axis.mode_length, step=axis.width) as position:
-            tile = self._read(source, position, range(axis.width))
-            self._write(target, position, range(axis.width), self._across_lanes(tile, position))
+            self._write(
+                target, position, 1, self._across_lanes(self._read(source, position, range(axis.width)), position)
+            )
 
-    def _read(self, source: Storage, position: Value, offsets: range) -> list[Vector]:
-        values = [source.read(position, offset) for offset in offsets]
-        return values if self._forward else [value.swapped() for value in values]
+    def _read(self, source: Storage, position: Value, offsets: range) -> list[Lazy]:
+        def read(offset: int) -> Vector:
+            value = source.read(position, offset)
+            return value if self._forward else value.swapped()
 
-    def _write(self, target: Storage, position: Value, offsets: range, values: Sequence[Vector]) -> None:
-        for offset, value in zip(offsets, values, strict=True):
-            target.write(position, offset, value if self._forward else value.swapped())
+        return [partial(read, offset) for offset in offsets]
 
-    def _twiddle(self, x: list[Vector], stage: int, j: Value) -> list[Vector]:
-        if stage == self._stages - 1:
-            return x
+    def _write(self, target: Storage, position: Value, stride: int, values: Outputs) -> None:
+        for q, value in values:
+            target.write(position, q * stride, value if self._forward else value.swapped())
+
+    def _twiddle(self, value: Vector, stage: int, j: Value, q: int) -> Vector:
+        if stage == self._stages - 1 or q == 0:
+            return value
         w, size = self._writer, self._axis.real.itemsize
         table = w.at(self._twiddles, sum(map(len, self._axis.twiddles[: stage + 1])), size)
-        row = w.at(table, j, 2 * size * (len(x) - 1))
-        return [x[0], *(w.multiply(each, w.broadcast(w.at(row, q, 2 * size))) for q, each in enumerate(x[1:]))]
+        row = w.at(table, j, 2 * size * (self._axis.radices[stage] - 1))
+        return w.multiply(value, w.broadcast(w.at(row, q - 1, 2 * size)))
 
-    def _across_lanes(self, tile: list[Vector], position: Value) -> list[Vector]:
+    def _twiddled(self, value: Lazy, stage: int, j: Value, q: int) -> Vector:
+        return self._twiddle(value(), stage, j, q)
+
+    def _across_lanes(self, tile: list[Lazy], position: Value) -> Outputs:
         w, axis = self._writer, self._axis
         table = w.at(self._twiddles, position, (axis.width - 1) * axis.vector_bytes // axis.width)
 
-        def twiddle(x: list[Vector]) -> list[Vector]:
-            return [x[0], *(w.multiply(u, w.load(w.at(table, q, axis.vector_bytes))) for q, u in enumerate(x[1:]))]
+        def twiddle(point: int, value: Vector) -> Vector:
+            return w.multiply(value, w.load(w.at(table, point - 1, axis.vector_bytes))) if point else value
 
         if self._forward:
-            rows = w.transpose(tile)
-            return w.butterfly(twiddle([rows[lane] for lane in axis.lane_points.argsort()]))
-        rows = twiddle(w.butterfly(tile))
-        return w.transpose([rows[point] for point in axis.lane_points])
+            rows = w.transpose([value() for value in tile])
+            return w.butterfly(
+                [partial(twiddle, *each) for each in enumerate(rows[i] for i in axis.lane_points.argsort())]
+            )
+        points = {point: twiddle(point, value) for point, value in w.butterfly(tile)}
+        return enumerate(w.transpose([points[point] for point in axis.lane_points]))
 
     def _prefetch(self, count: int) -> None:
         w = self._writer

@@ -23,7 +23,7 @@ from parlep.transforms.transform import Transform, Visit, add_up
 
 
 def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int) -> tuple[Axis, ...]:
-    real = np.finfo(np.dtype(dtype)).dtype
+    real = np.zeros(0, dtype).real.dtype
     first, *middle, last = shape if len(shape) > 1 else (1, *shape)
     middles = (Axis(n, "middle", real, width) for n in middle)
     return Axis(first, "first", real, width), *middles, Axis(last, "last", real, width)
@@ -38,7 +38,7 @@ class _Slab:
         self.landing = memory.array(f"slab landing {index}", parcels.landing_bytes)
         planes = np.arange(parcels.planes)[:, None] * parcels.plane_bytes
         strips = np.arange(len(division.strips)) * parcels.column_bytes
-        rows = np.arange(len(share(parcels.points, parcels.ranks, rank))) * parcels.vector_bytes
+        rows = parcels.home_points(rank)
         points = parcels.landed_points(rank, self.home.ctypes.data, self.landing.ctypes.data)
         self.along_y = Place(Table(points), Table(planes + strips), parcels.row_bytes)
         self.along_z = Place(
@@ -72,7 +72,7 @@ class GeneratedTransform(Transform):
         self._own_points = slice(own.start, own.stop)
         self._own_addresses = points[0].entries[self._own_points].copy()
 
-        offsets, rows = parcels.home_columns(), np.arange(division.rows) * parcels.vector_bytes
+        offsets, rows = parcels.home_columns(), parcels.home_points(place[0])
         if len(self._axes) == 2:
             self._planes = Place(Table(home + offsets), Table(rows), parcels.row_bytes)
         else:

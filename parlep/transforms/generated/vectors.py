@@ -1,7 +1,8 @@
 """Writes loops, and the arithmetic of complex vectors up to whole butterflies, as LLVM instructions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ class Vector(NamedTuple):
     def swapped(self) -> "Vector":
         """i times the conjugate. Swapping before and after a forward transform makes it a backward one."""
         return Vector(self.im, self.re)
+
+
+Lazy = Callable[[], Vector]
+"""Writes the instructions for a vector when it is called."""
 
 
 class Writer:
@@ -113,45 +118,50 @@ class Writer:
             u, turns, n = self._times_minus_i(u), 4 * turns - n, 4 * n
         if turns == 0:
             return u
-        root = roots(np.array(turns), n)
+        root = complex(roots(np.array(turns), n))
         if 8 * turns == n:
             return self.scale(self.add(u, self._times_minus_i(u)), root.real)
         return self.multiply(u, Vector(self.constant(root.real), self.constant(root.imag)))
 
-    def butterfly(self, x: Sequence[Vector]) -> list[Vector]:
-        """The forward transform of a few vectors, in natural order."""
-        n = len(x)
-        if n <= 2:
-            return list(x) if n == 1 else [self.add(*x), self.subtract(*x)]
-        p = next(prime for prime in (2, 3, 5) if n % prime == 0)
-        if p == n:
-            return self._odd_butterfly(x)
-        m = n // p
-        if m % p:  # coprime factors need no twiddle factors (Good and Thomas)
-            parts = [self.butterfly([x[(m * q + p * j) % n] for j in range(m)]) for q in range(p)]
-            joined = [self.butterfly([part[k] for part in parts]) for k in range(m)]
-            return [joined[k % m][k % p] for k in range(n)]
-        parts = [self.butterfly(x[q::p]) for q in range(p)]
-        joined = [self.butterfly([self._rotate(part[k], q * k, n) for q, part in enumerate(parts)]) for k in range(m)]
-        return [joined[k % m][k // m] for k in range(n)]
+    def butterfly(self, x: Sequence[Lazy]) -> Iterator[tuple[int, Vector]]:
+        """The forward transform of a few vectors, as pairs of a frequency and its value.
 
-    def _odd_butterfly(self, x: Sequence[Vector]) -> list[Vector]:
+        Each input is asked for as late, and each output given as early, as can be. LLVM keeps to that order, and so
+        has fewer registers to spill.
+        """
+        n = len(x)
+        if n == 1:
+            yield 0, x[0]()
+        elif n == 2:
+            u, v = x[0](), x[1]()
+            yield 0, self.add(u, v)
+            yield 1, self.subtract(u, v)
+        elif n in (3, 5):
+            yield from self._odd_butterfly(x)
+        else:
+            p = next(prime for prime in (2, 3, 5) if n % prime == 0)
+            m = n // p
+            coprime = m % p != 0  # then another order of the points needs no twiddle factors (Good and Thomas)
+            picks = [[(m * q + p * j) % n if coprime else q + p * j for j in range(m)] for q in range(p)]
+            parts = [dict(self.butterfly([x[j] for j in each])) for each in picks[:-1]]
+            for k, last in self.butterfly([x[j] for j in picks[-1]]):
+                column = [*(part[k] for part in parts), last]
+                turned = [partial(self._rotate, u, 0 if coprime else q * k, n) for q, u in enumerate(column)]
+                for q, value in self.butterfly(turned):
+                    yield next(f for f in range(k, n, m) if f % p == q) if coprime else k + m * q, value
+
+    def _odd_butterfly(self, x: Sequence[Lazy]) -> Iterator[tuple[int, Vector]]:
         """Pairs points j and -j, whose sum meets only cosines and whose difference only sines."""
         n, half = len(x), range(1, len(x) // 2 + 1)
-        sums, differences = ([combine(x[j], x[-j]) for j in half] for combine in (self.add, self.subtract))
-        out = list(x)
+        pairs = [dict(self.butterfly([x[j], x[-j]])) for j in half]
+        first = x[0]()
+        yield 0, reduce(self.add, (pair[0] for pair in pairs), first)
         for k in half:
-            out[0] = self.add(out[0], sums[k - 1])
-            factors = roots(k * np.array(half), n)
-            even, odd = x[0], differences[0]
-            for total, root in zip(sums, factors, strict=True):
-                even = self.add(even, self.scale(total, root.real))
-            odd = self.scale(odd, -factors[0].imag)
-            for difference, root in zip(differences[1:], factors[1:], strict=True):
-                odd = self.add(odd, self.scale(difference, -root.imag))
-            odd = self._times_minus_i(odd)
-            out[k], out[-k] = self.add(even, odd), self.subtract(even, odd)
-        return out
+            terms = list(zip(pairs, roots(k * np.array(half), n), strict=True))
+            even = reduce(self.add, (self.scale(pair[0], root.real) for pair, root in terms), first)
+            odd = self._times_minus_i(reduce(self.add, (self.scale(pair[1], -root.imag) for pair, root in terms)))
+            yield k, self.add(even, odd)
+            yield n - k, self.subtract(even, odd)
 
     def _shuffle(self, u: Value, v: Value, picks: np.ndarray) -> Value:
         return self.builder.shuffle_vector(u, v, ir.VectorType(I32, self.axis.width)(picks.tolist()))

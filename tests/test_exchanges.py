@@ -105,7 +105,7 @@ def test_the_largest_jobs_are_shared_evenly_and_need_little_besides_their_fields
     even_share = depth * math.prod(shape) * np.dtype(dtype).itemsize / math.prod(cuts)
     for cut in 0, 1:
         ranks = [Division(axes, cuts, (rank, 0) if cut == 0 else (0, rank), depth) for rank in range(cuts[cut])]
-        assert len({rank.exchanges(cut, depth) for rank in ranks}) == 1
+        assert len({(rank.along_y, *rank.slabs) if cut else rank.along_x for rank in ranks if cuts[cut] > 1}) <= 1
         assert all(len(rank.columns) and len(rank.strips) for rank in ranks)
     largest = ranks[0]
     assert largest.along_x.home_bytes < 1.2 * even_share

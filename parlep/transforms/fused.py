@@ -62,7 +62,8 @@ class FusedTransform(Transform):
         self._line_scratch = [aligned(line_shape, self.spectral_dtype) for _ in range(workers.count)]
         if cuts[0] > 1:
             size = depth * nx * max(map(len, self._mine))
-            self._landings = [array(f"landing {slot}", size) for slot in range(min(SLOTS, len(blocks.chunks)))]
+            landings = min(SLOTS, len(blocks.chunks))
+            self._landings = np.split(array("landings", landings * size), landings)
         if cuts[1] > 1:
             size = depth * planes * max(layout.local_shape[1] * blocks.last, columns)
             slots = range(min(SLOTS, len(blocks.slabs)))

@@ -25,3 +25,20 @@ def test_uneven_shares_with_threads_that_differ_among_the_ranks(shape, cuts, dty
     assert_agrees_with_ducc0(transform, rows=3)
     if not transform.real:
         assert_kernels_see_every_number(transform)
+
+
+@pytest.mark.parametrize("fft", ["auto", "ducc0"])
+@pytest.mark.parametrize("cuts", [(RANKS, 1, 1), (1, RANKS, 1)], ids=str)
+def test_all_rows_share_a_message_and_single_precision_halves_it(cuts, fft):
+    """In each of a sweep's two transposes, a rank sends all that it holds but its own share."""
+    layout, sent = layout_of((6 * RANKS, 6 * RANKS, 64 * RANKS), cuts), {}
+    for dtype in "complex128", "complex64":
+        transform = plan(layout, dtype, 6, fft=fft)
+        for rows in 1, 6:
+            layout.pencils.bytes_sent = layout.pencils.messages_sent = 0
+            transform.spectral([], rows)
+            transform.physical([], rows)
+            least = 2 * rows * transform.dtype.itemsize * transform.points * (RANKS - 1) / RANKS
+            assert least <= layout.pencils.bytes_sent <= 1.07 * least
+            sent[rows] = layout.pencils.messages_sent
+        assert sent[1] == sent[6] > 0

@@ -169,11 +169,3 @@ class Division:
     @property
     def landings(self) -> int:
         return min(SLOTS, self.along_x.chunks)
-
-    def exchanges(self, cut: int, rows: int) -> tuple[int, int]:
-        """In one direction of a pass over so many rows: the messages to each other rank of a cut, and their bytes."""
-        if self.cuts[cut] == 1:
-            return 0, 0
-        if cut == 0:
-            return self.along_x.chunks, rows * self.along_x.row_bytes
-        return len(self.slabs), rows * self.along_y.row_bytes

@@ -57,14 +57,15 @@ class GeneratedTransform(Transform):
         super().__init__(layout, dtype, depth, workers)
         self._axes, self._pencils, self._pipeline = axes_of(layout.shape, dtype, width), layout.pencils, Pipeline()
         cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
-        self._division = division = Division(self._axes, cuts[:2], place[:2], depth)
+        self.division = division = Division(self._axes, cuts[:2], place[:2], depth)
         self._lines = [Lines(axis, depth, workers, self._pipeline.progress) for axis in self._axes]
         self.spectral_shape = len(division.columns), self._lines[0].numbers
         self.grain = math.gcd(self._lines[0].numbers, self._lines[-1].numbers)
 
         parcels = division.along_x
         self._home = memory.array("work", parcels.home_bytes)
-        self._landings = [memory.array(f"landing {slot}", parcels.landing_bytes) for slot in range(division.landings)]
+        landings = memory.array("landings", division.landings * parcels.landing_bytes)
+        self._landings = np.split(landings, division.landings)
         home, columns = self._home.ctypes.data, Table(np.arange(parcels.group) * parcels.column_bytes)
         points = [Table(parcels.landed_points(place[0], home, each.ctypes.data)) for each in self._landings]
         self._columns = [Place(table, columns, parcels.row_bytes) for table in points]
@@ -86,9 +87,9 @@ class GeneratedTransform(Transform):
 
     def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
         x, *middle, last = self._axes
-        mine = self._division.columns[lines]
+        mine = self.division.columns[lines]
         strip, y = np.divmod(np.arange(mine.start, mine.stop, mine.step), math.prod(axis.n for axis in middle))
-        along_last = np.tile(last.modes[self._division.strips.start + strip], x.n)
+        along_last = np.tile(last.modes[self.division.strips.start + strip], x.n)
         modes = [np.repeat(x.modes, x.width)[None], *(axis.modes[y, None] for axis in middle), along_last]
         return modes[-len(self.layout.shape) :]
 
@@ -99,7 +100,7 @@ class GeneratedTransform(Transform):
         return super().seconds + driving / self.workers.count
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        what, parcels, mine = Visits(visits, count, load, store), self._division.along_x, self.spectral_shape[0]
+        what, parcels, mine = Visits(visits, count, load, store), self.division.along_x, self.spectral_shape[0]
         if parcels.ranks == 1:
             return add_up(self._lines[0].visit(what, self._columns[0], mine, 0))
         sums: list[Any] = []
@@ -120,9 +121,9 @@ class GeneratedTransform(Transform):
     def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
         what = Visits(visits, count, load, store)
         if len(self._axes) == 2:
-            return add_up(self._lines[1].visit(what, self._planes, self._division.rows, 0))
-        slabs, parcels = self._division.slabs, self._division.along_y
-        strips, rows = len(self._division.strips), self.layout.local_shape[1]
+            return add_up(self._lines[1].visit(what, self._planes, self.division.rows, 0))
+        slabs, parcels = self.division.slabs, self.division.along_y
+        strips, rows = len(self.division.strips), self.layout.local_shape[1]
         sums: list[list[Any]] = [[] for _ in slabs]
 
         def along_y(index: int, inward: bool, thread: int | None = None) -> None:

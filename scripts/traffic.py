@@ -38,9 +38,7 @@ def main(shape: list[int]) -> None:
     watch("physical", 1, expected)
     grid = parlep.Grid(*((0, 8 * math.pi, points) for points in shape))
     equation = parlep.NLS(interaction="n^2/2")
-    simulation = parlep.Simulation(
-        equation, grid, initial="1 + cos(x)*sin(y/2)/4", method=parlep.CRK(step=0.01, order=6)
-    )
+    simulation = parlep.Simulation(grid, equation, parlep.CRK(order=6), step=0.01, initial="1 + cos(x)*sin(y/2)/4")
     simulation.advance()
     pencils = grid.layout.pencils
     expected.clear()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from spectra import assert_agrees_with_ducc0, assert_kernels_see_every_number, layout_of, noise
+from spectra import assert_agrees_with_ducc0, assert_kernels_see_every_number, layout_of, noise, weighing
 
 from parlep.base.workers import Workers
 from parlep.transforms.exchange import Memory
@@ -83,3 +83,11 @@ def test_a_long_run_of_round_trips_keeps_the_norm():
         transform.physical([], 1)
     transform.spectral([], 1)
     assert abs(np.linalg.norm(transform.give(1)) / np.linalg.norm(field) - 1) < 200 * np.finfo(float).eps
+
+
+def test_too_many_rows_and_a_kernel_of_the_wrong_precision_are_refused():
+    double, single = (plan(layout_of((240, 200)), dtype, 2) for dtype in ("complex128", "complex64"))
+    with pytest.raises(ValueError, match="at most 2 rows"):
+        single.spectral([], 3)
+    with pytest.raises(ValueError, match="only to passes for complex64"):
+        single.physical([weighing(double, np.ones(double.points))], 2)

@@ -28,9 +28,10 @@ def is_smooth(n: int) -> bool:
 
 @cache
 def _cheapest_radices(n: int) -> tuple[int, ...]:
+    """Smallest first, since the first stage is the one that reads from furthest away."""
     if n == 1:
         return ()
-    choices = [(radix, *_cheapest_radices(n // radix)) for radix in reversed(PASS_COSTS) if n % radix == 0]
+    choices = [(radix, *_cheapest_radices(n // radix)) for radix in PASS_COSTS if n % radix == 0]
     return min(choices, key=lambda radices: round(sum(map(PASS_COSTS.__getitem__, radices)), 6))
 
 

@@ -57,36 +57,36 @@ class Parcels:
         """The points of a column that lie together."""
         return _even_size(_divide_up(self.points, self.ranks), RUN)
 
-    @property
+    @cached_property
     def column_bytes(self) -> int:
         return self._padded(self.run)
 
-    @property
+    @cached_property
     def run_bytes(self) -> int:
         """From one run of a column to its next."""
         return self._padded(self.group * self.column_bytes // self.vector_bytes)
 
-    @property
+    @cached_property
     def plane_bytes(self) -> int:
         return _divide_up(_divide_up(self.points, self.ranks), self.run) * self.run_bytes
 
-    @property
+    @cached_property
     def row_bytes(self) -> int:
         return self._padded(self.planes * self.plane_bytes // self.vector_bytes)
 
-    @property
+    @cached_property
     def parcel_bytes(self) -> int:
         return self.depth * self.row_bytes
 
-    @property
+    @cached_property
     def chunks(self) -> int:
         return _divide_up(_divide_up(self.columns, self.ranks), self.group)
 
-    @property
+    @cached_property
     def home_bytes(self) -> int:
         return self.chunks * self.ranks * self.parcel_bytes
 
-    @property
+    @cached_property
     def landing_bytes(self) -> int:
         return (self.ranks - 1) * self.parcel_bytes
 
@@ -125,12 +125,12 @@ class Division:
     place: tuple[int, ...]
     depth: int
 
-    @property
+    @cached_property
     def rows(self) -> int:
         """This rank's points along x."""
         return len(share(self.axes[0].n, self.cuts[0], self.place[0]))
 
-    @property
+    @cached_property
     def strips(self) -> range:
         """The vectors of modes along the last axis that this rank has between passes."""
         return share(self.axes[-1].mode_length, self.cuts[1], self.place[1])
@@ -157,15 +157,15 @@ class Division:
         planes = _even_size(self.rows, max(SLAB_BYTES // plane, long_messages))
         return Parcels(ranks, y.n, z.mode_length, group, planes, self.depth, y.vector_bytes)
 
-    @property
+    @cached_property
     def slabs(self) -> list[range]:
         return ranges(self.rows, self.along_y.planes)
 
-    @property
+    @cached_property
     def columns(self) -> range:
         """Those that this rank visits in a spectral pass."""
         return share(self.along_x.columns, self.cuts[0], self.place[0])
 
-    @property
+    @cached_property
     def landings(self) -> int:
         return min(SLOTS, self.along_x.chunks)

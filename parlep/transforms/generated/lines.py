@@ -1,5 +1,6 @@
 """Runs an axis's driver over many lines: shares them among threads, makes the visits, and adds up their sums."""
 
+from array import array
 from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -52,13 +53,16 @@ class Visits:
             words += [kernel.address, kernel.arguments, 8 * self.sums]
             self.parts.append(slice(self.sums, self.sums + kernel.sums))
             self.sums += kernel.sums
-        self.words = np.array(words, np.int64)
+        self.words = array("q", words)  # NumPy takes longer to make an array and to give its address
 
 
 class Lines:
-    """The lines along one axis. With a `thread` its methods use that one, and else all."""
+    """The lines along one axis. With a `thread` its methods use that one, and else all.
 
-    def __init__(self, axis: Axis, depth: int, workers: Workers, progress: Callable[[int], None]) -> None:
+    On several ranks, `progress` is called between pieces of the work.
+    """
+
+    def __init__(self, axis: Axis, depth: int, workers: Workers, progress: Callable[[int], None] | None) -> None:
         self._driver, self._workers, self._progress = Driver(axis, workers.count), workers, progress
         self.numbers = axis.length * axis.width
         self.seconds = [0.0] * workers.count
@@ -79,15 +83,19 @@ class Lines:
     def _share(self, work: Callable[[int, range], Any], pieces: list[range], thread: int | None) -> list[Any]:
         def and_progress(thread: int, piece: range) -> Any:
             result = work(thread, piece)
-            self._progress(thread)
+            if self._progress:
+                self._progress(thread)
             return result
 
-        return self._workers.map(and_progress, pieces) if thread is None else [work(thread, each) for each in pieces]
+        if thread is None and len(pieces) > 1:
+            return self._workers.map(and_progress, pieces)
+        return [work(thread or 0, piece) for piece in pieces]
 
     def _pieces(self, lines: int, rows: int, thread: int | None) -> list[range]:
         """Ranges of whole blocks."""
-        wanted = 1 if thread is not None else PIECES * self._workers.count
-        each = max(-(-lines // wanted), -(-PIECE_POINTS // (rows * self.numbers)))
+        if thread is not None or (self._workers.count == 1 and not self._progress):
+            return [range(lines)]
+        each = max(-(-lines // (PIECES * self._workers.count)), -(-PIECE_POINTS // (rows * self.numbers)))
         return ranges(lines, -(-each // self._kernel_lines) * self._kernel_lines)
 
     def move(self, outer: Place, inner: Place, lines: int, rows: int, inward: bool, thread: int | None) -> None:
@@ -120,8 +128,9 @@ class Lines:
             return self._share(in_python, ranges(lines, self._python_lines), thread)
 
         # A row of sums for each block, so that their total does not depend on which thread took which.
-        sums = np.zeros((-(-lines // self._kernel_lines), visits.sums))
-        kernels, address, row = (visits.words.ctypes.data, len(visits.kernels)), sums.ctypes.data, 8 * visits.sums
+        row = 8 * visits.sums
+        sums = array("d", bytes(-(-lines // self._kernel_lines) * row))
+        kernels, address = (visits.words.buffer_info()[0], len(visits.kernels)), sums.buffer_info()[0]
 
         def compiled(thread: int, piece: range) -> None:
             blocks = piece.start, piece.stop, self._kernel_lines, start
@@ -130,5 +139,7 @@ class Lines:
             self._drive(thread, Job(*place, *inner, rows, visits.load, visits.store, *blocks, *kernels, *totals))
 
         self._share(compiled, self._pieces(lines, rows, thread), thread)
-        total = np.ascontiguousarray(sums.T).sum(axis=1)  # pairwise, as NumPy adds along a contiguous axis
+        total = np.frombuffer(sums)
+        if row:
+            total = total.reshape(-1, visits.sums).T.copy().sum(axis=1)  # NumPy adds pairwise along a contiguous axis
         return [[total[part] for part in visits.parts]]

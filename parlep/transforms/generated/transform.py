@@ -58,7 +58,8 @@ class GeneratedTransform(Transform):
         self._axes, self._pencils, self._pipeline = axes_of(layout.shape, dtype, width), layout.pencils, Pipeline()
         cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
         self.division = division = Division(self._axes, cuts[:2], place[:2], depth)
-        self._lines = [Lines(axis, depth, workers, self._pipeline.progress) for axis in self._axes]
+        progress = self._pipeline.progress if self._pencils else None
+        self._lines = [Lines(axis, depth, workers, progress) for axis in self._axes]
         self.spectral_shape = len(division.columns), self._lines[0].numbers
         self.grain = math.gcd(self._lines[0].numbers, self._lines[-1].numbers)
 
@@ -100,7 +101,7 @@ class GeneratedTransform(Transform):
         return super().seconds + driving / self.workers.count
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        what, parcels, mine = Visits(visits, count, load, store), self.division.along_x, self.spectral_shape[0]
+        what, parcels, mine = self._checked(visits, count, load, store), self.division.along_x, self.spectral_shape[0]
         if parcels.ranks == 1:
             return add_up(self._lines[0].visit(what, self._columns[0], mine, 0))
         sums: list[Any] = []
@@ -119,7 +120,7 @@ class GeneratedTransform(Transform):
         return add_up(sums)
 
     def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        what = Visits(visits, count, load, store)
+        what = self._checked(visits, count, load, store)
         if len(self._axes) == 2:
             return add_up(self._lines[1].visit(what, self._planes, self.division.rows, 0))
         slabs, parcels = self.division.slabs, self.division.along_y
@@ -155,6 +156,13 @@ class GeneratedTransform(Transform):
             for index in range(len(slabs)):
                 whole(None, index)
         return add_up([block for slab in sums for block in slab])
+
+    def _checked(self, visits: Sequence[Visit], count: int, load: bool, store: bool) -> Visits:
+        """Compiled code checks no bounds, so what would take it past its arrays is refused here."""
+        what = Visits(visits, count, load, store)
+        if count > self.depth or any(kernel.types.block != self.dtype for kernel in what.kernels):
+            raise ValueError(f"this transform lends at most {self.depth} rows, and only to passes for {self.dtype}")
+        return what
 
     def _slab(self, index: int, thread: int | None) -> _Slab:
         return self._slabs[index % len(self._slabs) if thread is None else thread]

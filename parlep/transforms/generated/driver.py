@@ -17,7 +17,7 @@ from llvmlite import ir
 from parlep.base.workers import aligned
 from parlep.codegen import jit
 from parlep.transforms.generated.axis import Axis
-from parlep.transforms.generated.line import Interleaved, LineWriter, Scattered, Scratch, Storage, scratch_bytes
+from parlep.transforms.generated.stages import Interleaved, LineWriter, Scattered, Scratch, Storage, scratch_bytes
 from parlep.transforms.generated.vectors import I64, POINTER, Value, Writer
 
 KERNEL = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, I64, I64, I64, POINTER])
@@ -72,7 +72,7 @@ class Driver:
 @cache
 def _generator() -> str:
     """Changes with the code that writes the module."""
-    files = (Path(__file__).with_name(f"{name}.py") for name in ("axis", "vectors", "line", "driver"))
+    files = (Path(__file__).with_name(f"{name}.py") for name in ("axis", "vectors", "stages", "driver"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

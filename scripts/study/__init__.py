@@ -1,0 +1,1 @@
+"""The true error and the cost of runs that ask for an accuracy."""

@@ -56,9 +56,6 @@ class Team:
         """One rank's value."""
         return self.comm.bcast(value, root) if self.size > 1 else value
 
-    def allgather(self, value: T) -> list[T]:
-        return self.comm.allgather(value) if self.size > 1 else [value]
-
     def gather(self, block: np.ndarray, where: tuple[slice, ...], shape: tuple[int, ...]) -> np.ndarray | None:
         """On rank 0 the array of this shape, of which each rank has the block at `where`; None elsewhere."""
         comm: Any = self._private if self.size > 1 else None

@@ -13,7 +13,7 @@ from parlep.base import checks
 from parlep.equations.base import Equation
 from parlep.errors import InputError
 from parlep.expressions import number
-from parlep.integrators.method import CRK, Method
+from parlep.integrators.method import Method
 from parlep.integrators.solver import Solver
 from parlep.models import pick
 from parlep.models.base import Measures, Model
@@ -22,6 +22,7 @@ from parlep.running.evolution import Evolution
 from parlep.running.loop import run
 from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
 from parlep.running.record import as_case
+from parlep.running.stepping import Stepping
 from parlep.space.base import Mesh
 from parlep.space.state import State
 
@@ -48,6 +49,7 @@ class Simulation:
     state: State
     time: float
     step: float
+    accuracy: float | None
     step_count: int
     work: float
     threads: int
@@ -60,8 +62,9 @@ class Simulation:
         equation: Equation,
         method: Method | None = None,
         *,
-        step: float,
         initial: Any,
+        step: float | None = None,
+        accuracy: float | None = None,
         start: float = 0.0,
         normalize: Any = None,
         exact: Any = None,
@@ -72,21 +75,21 @@ class Simulation:
         case: dict[str, Any] | None = None,
     ) -> None:
         _check_kinds(grid, equation, method, solver, observables)
-        method, solver = method or CRK(), solver or Solver()
-        step, start = checks.positive(step, "time.step"), number(start, "time.start", equation.parameters)
+        solver, start = solver or Solver(), number(start, "time.start", equation.parameters)
         threads = checks.count(threads, "threads", 1, 1024)
         pick.check(equation, grid)
         solver.check(grid)
+        stepping = Stepping.checked(step, accuracy, method, grid, equation)
+        stepping.check_columns(observables or ())
         probes = Probes(grid, equation, exact, observables)
-        time = {"step": step, **({"start": start} if start else {}), **method.table()}
+        time = stepping.table() | ({"start": start} if start else {})
         self._probed = deepcopy({"exact": exact, "observables": observables and dict(observables)})
         self.evolution = Evolution(
             grid,
             equation,
-            method,
+            stepping,
             solver,
             probes,
-            step=step,
             start=start,
             initial=initial,
             normalize=normalize,
@@ -112,9 +115,10 @@ class Simulation:
             super().__setattr__(name, value)
 
     def __repr__(self) -> str:
+        pace = f"step {self.step:g}" if self.accuracy is None else f"accuracy {self.accuracy:g}"
         return (
             f"<Simulation of {', '.join(self.equation.fields)} on {self.grid} points, {self.method!r}, "
-            f"step {self.step:g}, at t = {self.time:g} after {self.step_count} steps>"
+            f"{pace}, at t = {self.time:g} after {self.step_count} steps>"
         )
 
     def __deepcopy__(self, _memo: Any = None) -> Simulation:
@@ -122,7 +126,8 @@ class Simulation:
         with self.evolution.in_use():
             arrays, values = self.evolution.restart_data()
         arrays |= self.evolution.blocks
-        settings = {name: getattr(self, name) for name in ("step", "local_energy", "solver", "threads", "case")}
+        settings = {name: getattr(self, name) for name in ("accuracy", "local_energy", "solver", "threads", "case")}
+        settings |= {"step": self.step if self.accuracy is None else None, "start": self.evolution.start}
         twin = Simulation(self.grid, self.equation, self.method, initial=None, **settings, **self._probed)
         twin.restore(values, lambda name, out: np.copyto(out, arrays[name]))
         twin.evolution.history = deepcopy(self.evolution.history)
@@ -193,6 +198,11 @@ class Simulation:
         """This rank's block of the local energy law's residual over the last step; zero before the first."""
         with self.evolution.in_use():
             return self.evolution.local_energy_residual()
+
+    def local_charge_residual(self) -> np.ndarray:
+        """The same for the local law of each conserved charge, as the largest magnitude among them."""
+        with self.evolution.in_use():
+            return self.evolution.local_charge_residual()
 
     def diagnostics(self) -> dict[str, float]:
         """One row of `diagnostics.csv`."""

@@ -14,12 +14,12 @@ def test_what_the_stepper_is_made_from_cannot_be_replaced(name):
         setattr(cloud(), name, 0.01)
 
 
-def test_a_state_starts_another_simulation_on_the_same_grid_only():
+def test_a_state_starts_another_simulation():
     first = advanced(cloud(), 1)
-    assert np.array_equal(cloud(step=0.01, initial=first.state).gather(), first.gather())
-    wider = parlep.Grid(x=(-10, 10, 24), y=(-4.5, 4.5, 20))
-    with pytest.raises(parlep.InputError, match=r"initial: is a state on .*-5\.0, 5\.0.*, not .*-10\.0, 10\.0"):
-        parlep.Simulation(wider, first.equation, step=0.01, initial=first.state)
+    second = parlep.Simulation(first.grid, first.equation, step=0.05, initial=first.state, start=first.time)
+    assert np.array_equal(second.gather(), first.gather())
+    assert advanced(second, 1).time == advanced(first, 1).time
+    assert abs(second.gather() - first.gather()).max() < 1e-13
 
 
 @pytest.mark.parametrize("options", [{"method": "gauss"}, {"method": parlep.Gauss}, {"solver": "anderson"}])

@@ -195,13 +195,14 @@ def test_checkpoints_come_by_wall_time(tmp_path):
     assert len(steps_in(tmp_path / "checkpoints")) == 2
 
 
-def test_the_time_left_leaves_out_compilation(monkeypatch, capsys):
+@pytest.mark.parametrize(("last", "place"), [(101, "step 11 of 101, t = 1.1"), (None, "step 11, t = 1.1 of 10.1")])
+def test_the_time_left_leaves_out_compilation(monkeypatch, capsys, last, place):
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
     monkeypatch.setattr(progress, "time", clock)
-    with progress.showing("lines", 0, 101) as show:
+    with progress.showing("lines", progress.Stretch(0, 0, 10.1, last)) as show:
         for clock.now, step in [(0, 0), (60, 1), (62, 3), (70, 11)]:
             show(step, step / 10, 0)
-    assert capsys.readouterr().err == "parlep: step 11 of 101, t = 1.1, energy drift 0.0e+00, 0:01:30 left\n"
+    assert capsys.readouterr().err == f"parlep: {place}, energy drift 0.0e+00, 0:01:30 left\n"
 
 
 def test_signal_handlers_are_put_back(tmp_path):

@@ -12,15 +12,18 @@ from typing import Any
 import tomli_w
 
 from parlep.base.checks import choice
+from parlep.case.methods import method_of
 from parlep.case.text import Table, entries
 from parlep.errors import InputError
 from parlep.expressions import resolve_parameters
-from parlep.integrators.method import CRK, Gauss
 from parlep.integrators.solver import Solver
+from parlep.running.course import require_countable
 from parlep.running.physics import Physics
 from parlep.running.schedule import Output
 from parlep.running.statements import equation_of, grid_of, is_file, plain_number, source
+from parlep.running.stepping import Stepping, default_method
 from parlep.simulation import Simulation
+from parlep.storage.checkpoints import Checkpoint
 
 
 @contextmanager
@@ -41,14 +44,25 @@ class Case:
         self.name = Path(origin).stem
         self.parameters = resolve_parameters(table.get("parameters"))
         self.end: float = self._numbers("time", "end").get("end", 0.0)
-        self.step: float = self._numbers("time", "step").get("step", 1.0)
         schedule = self._numbers("output", "diagnostics", "snapshots", "checkpoints")
         self.local_energy = schedule.pop("local_energy", False)
         self.output = Output(**schedule)
         self.physics = Physics(table)
-        self.method()
+        self.stepping = self._stepping()
+        self.stepping.check_columns(table.get("observables", ()))
+        self.step, self.accuracy = self.stepping.step, self.stepping.accuracy
+        if self.accuracy is not None and "end" in table.get("time", {}):
+            require_countable(self.output, abs(self.end))
         self.solver().check(self.physics.grid)
-        self._as_checked = deepcopy(table), self.step
+        self._as_checked = deepcopy(table)
+
+    def _stepping(self) -> Stepping:
+        grid, equation = self.physics.grid, self.physics.equation
+        time = self._numbers("time", "step", "accuracy", "order", "quadrature")
+        if isinstance(time.get("nodes"), list):
+            time["nodes"] = [self._number(node, "time.nodes") for node in time["nodes"]]
+        method = method_of(time, default_method(time.get("step"), grid, equation).name)
+        return Stepping.checked(time.get("step"), time.get("accuracy"), method, grid, equation)
 
     def __repr__(self) -> str:
         return f"<Case {self.origin}: {', '.join(self.equation().fields)} on {self.physics.grid} points>"
@@ -65,22 +79,8 @@ class Case:
         return self.physics.equation
 
     def method(self) -> Any:
-        time = self._numbers("time", "order", "quadrature")
-        settings = {key: time[key] for key in ("order", "quadrature", "nodes") if key in time}
-        if isinstance(nodes := settings.get("nodes"), list):
-            settings["nodes"] = [self._number(node, "time.nodes") for node in nodes]
-        if choice(time.get("method", "crk"), "time.method", ("crk", "gauss")) == "crk":
-            return CRK(**settings)
-        if "nodes" in settings:
-            raise InputError('time.nodes: the method "gauss" has its own; remove the key or set method = "crk"')
-        quadrature = settings.pop("quadrature", "exact")
-        method = Gauss(**settings)
-        if quadrature not in ("exact", method.stages):
-            raise InputError(
-                f'time.quadrature: the method "gauss" of order {method.order} always takes {method.stages} points, '
-                f'not {quadrature:g}; remove the key or set method = "crk"'
-            )
-        return method
+        """With an accuracy, its order may still be open."""
+        return self.stepping.method
 
     def solver(self) -> Any:
         return Solver(**self._numbers("solver", "tolerance", "max_iterations"))
@@ -92,7 +92,7 @@ class Case:
         return {name: source(value) for name, value in initial.items()}, normalize
 
     def simulation(self, comm: Any = None, threads: int = 1, checkpoint: Path | None = None) -> Simulation:
-        """The simulation at t = 0; or, given a checkpoint, one to restore from it, which needs no other file."""
+        """The simulation at its start; or, given a checkpoint, one to restore from it, which needs no other file."""
         with naming(self.origin):
             edited = self._edited()
         if edited is not None:
@@ -103,8 +103,9 @@ class Case:
             return Simulation(
                 self.grid(comm),
                 self.equation() if inputs is None else equation_of(self.table, inputs),
-                self.method(),
+                self.method() if checkpoint is None else self._method_to_resume(checkpoint),
                 step=self.step,
+                accuracy=self.accuracy,
                 start=self.physics.start,
                 initial=initial if checkpoint is None else None,
                 normalize=normalize if checkpoint is None else None,
@@ -116,12 +117,23 @@ class Case:
                 case=self.table,
             )
 
+    def _method_to_resume(self, checkpoint: Path) -> Any:
+        """An order that was chosen for this accuracy stays, whatever memory the next job has."""
+        method, stored = self.method(), Checkpoint.open(checkpoint, verify=False).restart
+        asked = (self.accuracy, method.name)
+        if self.stepping.chooses_order and (stored.get("accuracy"), stored["scheme"].split()[0]) == asked:
+            return type(method)(stored["order"])
+        return method
+
     def _edited(self) -> Case | None:
-        """The case anew, if a script has changed its table or its step: what is run must be what is recorded."""
-        table, step = self._as_checked
-        if self.step != step:
-            return Case(self.table | {"time": self.table.get("time", {}) | {"step": self.step}}, self.origin)
-        return None if self.table == table else Case(self.table, self.origin)
+        """The case anew, if a script has changed its table, step or accuracy: what is run must be what is recorded."""
+        for key in ("step", "accuracy"):
+            if (value := getattr(self, key)) not in (getattr(self.stepping, key), None):
+                time = {
+                    name: each for name, each in self.table.get("time", {}).items() if name not in ("step", "accuracy")
+                }
+                return Case(self.table | {"time": time | {key: value}}, self.origin)
+        return None if self.table == self._as_checked else Case(self.table, self.origin)
 
     def _neighbouring_checkpoint(self) -> Path | None:
         """Where a potential is that was given in Python as an array or a function: its run's case names no file."""

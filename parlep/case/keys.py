@@ -34,14 +34,16 @@ KEYS: Table = {
     "equation": _leaves("kind", "fields") | EQUATION_KEYS["nls"] | EQUATION_KEYS["multisymplectic"],
     "initial": {"normalize": None, NAMED: _FILE},
     "exact": _leaves(NAMED),
-    "time": _leaves("step", "steps", "start", "end", "order", "method", "quadrature", "nodes"),
+    "time": _leaves("accuracy", "step", "steps", "start", "end", "order", "method", "quadrature", "nodes"),
     "solver": _leaves("kind", "driver", "tolerance", "max_iterations", "fft"),
     "output": _leaves("diagnostics", "snapshots", "checkpoints", "checkpoint_walltime", "local_energy"),
     "observables": _leaves(NAMED),
 }
-_RIVALS = {"step": "steps", "steps": "step", "points": "cells", "cells": "points", "order": "nodes", "nodes": "order"}
+# An override of one key in a group drops the others.
+_RIVALS = ({"accuracy", "step", "steps"}, {"points", "cells"}, {"order", "nodes"})
 _OTHER_NAMES = {
     "step": "dt h time_step timestep",
+    "accuracy": "rtol atol tol error precision",
     "end": "t tmax t_max t_end t_final duration",
     "method": "scheme integrator",
     "points": "n nx ny nz size",
@@ -126,7 +128,8 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
             table[key] = dict(shared)
         table = table[key]
     if path[0] in ("time", "grid"):
-        table.pop(_RIVALS.get(path[-1], ""), None)
+        for rival in next((group for group in _RIVALS if path[-1] in group), set()) - {path[-1]}:
+            table.pop(rival, None)
     table[path[-1]] = value
     return path
 

@@ -18,9 +18,10 @@ from parlep.errors import InputError
 from parlep.expressions import number, resolve_parameters
 from parlep.expressions.tokens import NAME
 from parlep.formats.endings import ENDINGS
+from parlep.running.schedule import MAX_STEPS
 from parlep.running.statements import FILE_KEYS, is_file, require
+from parlep.running.stepping import DEFAULT_ACCURACY
 
-MAX_STEPS = 999_999_999
 _OFF = ("none", "false", "off", "never")
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -131,8 +132,8 @@ def _word(value: object) -> str:
 
 def _settle_time(table: Table, timed: bool) -> None:
     time = table.setdefault("time", {})
-    if "step" in time and "steps" in time:
-        raise InputError("time.steps: the case gives both step and steps; keep one")
+    if len(rivals := [key for key in ("step", "steps", "accuracy") if key in time]) > 1:
+        raise InputError(f"time.{rivals[1]}: the case gives both {rivals[0]} and {rivals[1]}; keep one")
     if timed or "steps" in time:
         require(time, "time", ["end"], "end = 10 under [time]")
     parameters = resolve_parameters(table.get("parameters"))
@@ -144,8 +145,8 @@ def _settle_time(table: Table, timed: bool) -> None:
     if "steps" in time:
         del time["steps"]
         sizes["step"] = time["step"] = positive(span, "time.end") / count(sizes["steps"], "time.steps", 1, MAX_STEPS)
-    if timed:
-        require(time, "time", ["step"], "step = 0.01 or steps = 1000 under [time]")
+    if timed and not rivals and _word(time.get("method")) != "split":
+        time["accuracy"] = DEFAULT_ACCURACY
     if "step" in sizes and (steps := span / positive(sizes["step"], "time.step")) > MAX_STEPS + 0.5:
         needed = f"{steps:.3g}" if math.isfinite(steps) else "over 1e308"
         raise InputError(f"time.step: the run needs {needed} steps and the limit is {MAX_STEPS}; take a longer step")

@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from parlep.cli import options, report
+from parlep.errors import log
 
 if TYPE_CHECKING:
     from parlep.case import Case
@@ -30,24 +31,31 @@ def main(args: argparse.Namespace) -> int:
 
     ranks, threads = count(args.ranks, "--ranks", 1, 10**9), count(args.threads, "--threads", 1, 1024)
     case = load(args.case, args.overrides)
-    grid, equation, method = case.grid(), case.equation(), case.method()
+    grid, equation = case.grid(), case.equation()
     real = equation.dtype.kind == "f"
     require_fit(grid, ranks, real)
     check_files(case)
+    method = case.stepping.chosen_method(grid, equation, case.solver(), ranks=ranks, room=math.inf)
     needs = memory_needs(grid, equation, method, case.solver(), ranks)
     start = case.physics.start
-    steps = steps_to(case.end - start, case.step)
+    if case.step is None:
+        steps, pace = None, f"chosen as the run goes, for an accuracy of {case.accuracy:g}, to t = {case.end:g}"
+    else:
+        steps = steps_to(case.end - start, case.step)
+        pace = f"{steps} of {case.step:g}, to t = {start + steps * case.step:g}"
     lines = {
         "equation": equation.describe(),
         "grid": str(grid),
         "method": ", ".join(f"{key} {value}" for key, value in method.table().items()).removeprefix("method "),
-        "steps": f"{steps} of {case.step:g}, to t = {start + steps * case.step:g}",
+        "steps": pace,
         "most ranks": str(math.prod(grid._most_cuts(real)) if grid.periodic else 1),
         "layout": layout_advice(grid, ranks, threads, real),
         "memory per rank": ("on 1 rank: " if ranks == 1 else f"on {ranks} ranks: ")
         + ", ".join(f"{kind} {report.size(need)}" for kind, need in needs.items()),
         "disk": str(Footprint(grid, equation, method.stages, case.local_energy, case.output, case.end - start, steps)),
     }
+    for warning in equation.warnings:
+        log.warning(warning)
     report.show({label: text for label, text in lines.items() if text})
     return 0
 

@@ -43,9 +43,10 @@ def carry_out(case: Case, folder: RunFolder, checkpoint: Checkpoint | None, args
     gc.freeze()
     gc.set_threshold(1000)
     ranks = f" on {folder.team.size} ranks" if folder.team.size > 1 else ""
+    pace = f"step {sim.step:g}" if sim.accuracy is None else f"accuracy {sim.accuracy:g}"
     log.info(
         f"{'resuming' if checkpoint else 'running'} {folder.path}{ranks}: {'×'.join(map(str, sim.grid.shape))} points, "
-        f"order {sim.method.order}, step {sim.step:g}, from t = {sim.time:g} to {case.end:g}"
+        f"{sim.method.name} of order {sim.method.order}, {pace}, from t = {sim.time:g} to {case.end:g}"
     )
     summary = run(
         sim,

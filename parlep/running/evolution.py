@@ -14,16 +14,20 @@ import numpy as np
 from parlep.base.workers import Workers, aligned
 from parlep.equations.base import Equation
 from parlep.errors import InputError
+from parlep.integrators.control import Controller
+from parlep.integrators.fixed import FixedPace
 from parlep.integrators.memory import affordable_kinds
-from parlep.integrators.method import Method
+from parlep.integrators.method import DensityCRK
+from parlep.integrators.pace import Pace
 from parlep.integrators.pick import integrator_for
 from parlep.integrators.solver import Solver
 from parlep.models.base import Measures
 from parlep.models.pick import model_for
 from parlep.models.probes import Probes, column
 from parlep.models.start import set_initial
-from parlep.running.history import History
+from parlep.running.history import History, Sums, sum_name
 from parlep.running.notices import Notices
+from parlep.running.stepping import Stepping
 from parlep.space.base import Mesh
 from parlep.space.state import WatchedState
 
@@ -35,11 +39,10 @@ class Evolution:
         self,
         grid: Mesh,
         equation: Equation,
-        method: Method,
+        stepping: Stepping,
         solver: Solver,
         probes: Probes,
         *,
-        step: float,
         start: float,
         initial: Any,
         normalize: Any,
@@ -48,8 +51,12 @@ class Evolution:
         case: dict[str, Any],
     ) -> None:
         began = perf_counter()
-        self.grid, self.equation, self.method, self.solver, self.probes = grid, equation, method, solver, probes
-        self.step, self.local_energy, self.threads, self.case = step, local_energy, threads, case
+        self.grid, self.equation, self.solver, self.probes = grid, equation, solver, probes
+        self.local_energy, self.threads, self.case = local_energy, threads, case
+        self.method = method = stepping.chosen_method(grid, equation, solver)
+        self.start, self.accuracy = start, stepping.accuracy
+        self.step = stepping.step or 0.0  # with an accuracy, the size of the last step
+        self._loosest_solve = 0.0
         self.step_count, self.origin, self.work = 0, (0, start), 0.0
         self.notices = Notices(grid.team)
         self.history: History | None = None
@@ -59,13 +66,20 @@ class Evolution:
         self.checksum: str | None = None
         self.is_saved = False  # whether that checkpoint has all assignments
         with self.notices.listening():
+            for message in equation.warnings:
+                grid.team.warn(message)
             kinds = affordable_kinds(grid, equation, method, solver)
             self.model = model_for(equation, grid, method.stages, Workers(threads), solver.fft)
             self.fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
             self._has_state = initial is not None
             if self._has_state:
-                set_initial(self.fields, self.model, equation, initial, normalize)
-            self.integrator = integrator_for(method, self.model, solver, kinds, self.fields, step)
+                set_initial(self.fields, self.model, equation, initial, normalize, start)
+            self.integrator = integrator_for(method, self.model, solver, kinds, self.fields, stepping.step)
+            self.pace: Pace = (
+                FixedPace(self.integrator, self.model, self.fields, self.step)
+                if self.accuracy is None
+                else Controller(self.integrator, self.model, self.fields, self.accuracy)
+            )
         self.blocks = dict(zip(equation.fields, self.fields, strict=True))
         self.state = WatchedState(grid, equation.fields, self.fields)
         self._steps_taken, self._setup_seconds = 0, perf_counter() - began
@@ -73,7 +87,7 @@ class Evolution:
 
     @property
     def time(self) -> float:
-        """Never summed, so it does not drift: the origin moves only when a resumed run changes the step."""
+        """Never summed, so it does not drift: the origin moves only when the size of the step changes."""
         return self.origin[1] + (self.step_count - self.origin[0]) * self.step
 
     @contextmanager
@@ -109,6 +123,7 @@ class Evolution:
         if not math.isfinite(new.energy):
             return  # the next step says so, and the work waits for a state that has an energy
         self.integrator.forget()
+        self.pace.state_changed()
         self.state.remember()
         if self.step_count == 0:
             self.history = None
@@ -117,13 +132,23 @@ class Evolution:
         if self.time not in self.assignments:
             self.assignments.append(self.time)
         if self.history is not None:
-            self.history.measure_afresh(self._charge_columns(new), new.energy_scale)
+            self.history.measure_afresh(self._row(new), new.energy_scale)
 
-    def advance(self) -> None:
+    def aim(self, end: float) -> None:
+        """The coming steps are to reach this time."""
+        self.pace.aim(self.time, end)
+
+    def advance(self, limit: float = math.inf) -> None:
+        """Take one step. One that is chosen for an accuracy ends at the limit or before."""
         began = self._clocks()
-        self.integrator.attempt(self.time, self.step)
-        self.work += self.integrator.accept()
-        self.step_count += 1
+        if self.accuracy is None:
+            move = self.pace.advance(self.time, self.origin[1] + (self.step_count + 1 - self.origin[0]) * self.step)
+        else:
+            move = self.pace.advance(self.time, limit)
+            self.step, self.origin = float(move.size), (self.step_count + 1, float(move.end))
+        self.step_count, self.work = self.step_count + 1, self.work + move.work
+        asked = 0.0 if isinstance(self.solver.tolerance, str) else self.solver.tolerance
+        self._loosest_solve = max(self._loosest_solve, getattr(self.pace, "tolerance", None) or asked)
         self._steps_taken += 1
         self._seconds += self._clocks() - began
 
@@ -141,12 +166,21 @@ class Evolution:
     def start_history(self, row: Mapping[str, float]) -> History:
         """The history so far, or else one that starts at this row."""
         if self.history is None:
-            measures = self.measure()
-            self.history = History.starting(row, measures.energy_scale, self._charge_columns(measures))
+            self.history = History.starting(row, self.measure().energy_scale, self._conserved_charges(row))
         return self.history
 
-    def _charge_columns(self, measures: Measures) -> dict[str, float]:
-        return {column("charge", name, self.equation): value for name, value in measures.charges.items()}
+    @property
+    def charge_columns(self) -> list[str]:
+        return [column("charge", name, self.equation) for name in self.equation.densities]
+
+    def _conserved_charges(self, row: Mapping[str, float]) -> Sums:
+        """Each charge that the equation conserves, as a weighted sum of columns. What a loss has taken counts too."""
+        fields, sums = self.equation.fields, {}
+        for weights in getattr(self.equation, "conserved_charges", ()):
+            parts = {name: float(weight) for name, weight in zip(fields, weights, strict=True) if weight}
+            own = {column("charge", name, self.equation): weight for name, weight in parts.items()}
+            sums[sum_name(own)] = own
+        return sums
 
     def energy_density(self) -> np.ndarray:
         return self.model.energy_density(self.fields, self.time)
@@ -157,14 +191,34 @@ class Evolution:
             return np.zeros(self.grid.local_shape)
         return self.grid.cell_means(self.model.local_residual(step) - self.integrator.power(step))
 
-    def diagnostics(self) -> dict[str, float]:
-        measures = self.measure()
-        row = {"step": self.step_count, "time": self.time, "energy": measures.energy} | self._charge_columns(measures)
+    def local_charge_residual(self) -> np.ndarray:
+        step = self.integrator.last_step
+        if step is None or not step.taken:
+            return np.zeros(self.grid.local_shape)
+        return abs(self.model.local_charge_residual(step)).reshape(-1, *self.grid.local_shape).max(axis=0)
+
+    def _local_residuals(self) -> dict[str, np.ndarray]:
+        residuals = {"local_energy_residual": self.local_energy_residual()}
+        if isinstance(self.method, DensityCRK):
+            residuals["local_charge_residual"] = self.local_charge_residual()
+        return residuals
+
+    def _row(self, measures: Measures) -> dict[str, float]:
+        """The columns that every table has, and those of the run's clock."""
+        row = {"step": self.step_count, "time": self.time, "energy": measures.energy}
+        row |= {column("charge", name, self.equation): value for name, value in measures.charges.items()}
         row |= {**measures.columns, "iterations": self.integrator.iterations}
+        if self.accuracy is not None:
+            row["step_size"] = self.step
         if self.model.force.driven or self.assignments or self.work:
             row["work"] = self.work
+        return row
+
+    def diagnostics(self) -> dict[str, float]:
+        row = self._row(self.measure())
         if self.local_energy:
-            row["local_energy_residual"] = float(self.grid.team.max(abs(self.local_energy_residual()).max()))
+            largest = {name: abs(residual).max() for name, residual in self._local_residuals().items()}
+            row |= zip(largest, self.grid.team.max(list(largest.values())).tolist(), strict=True)
         return row | self.probes.measure(self.blocks, self.time)
 
     def check_resolution(self) -> None:
@@ -182,25 +236,41 @@ class Evolution:
 
     def restart_data(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """The arrays and values that the next step needs besides the fields."""
-        values = {"step_count": self.step_count, "step_size": self.step, "work": self.work}
+        values: dict[str, Any] = {"step_count": self.step_count, "step_size": self.step, "work": self.work}
         values |= {"origin_step": self.origin[0], "origin_time": self.origin[1]}
+        values |= {"accuracy": self.accuracy, "order": self.method.order, "loosest_solve": self._loosest_solve}
         record = {"assignments": list(self.assignments), "follows_case": self.follows_case, **self.notices.save()}
         arrays, memory = self.integrator.save()
-        return arrays | self.model.stored_arrays(), values | record | memory
+        return arrays | self.model.stored_arrays(), values | record | memory | self.pace.save()
 
     def restore(self, values: Mapping[str, Any], read: Callable[[str, np.ndarray], None]) -> None:
         """Go on from `restart_data`; read(name, out) fills an array. A new method starts its guess afresh."""
         self.step_count, self.work = int(values["step_count"]), float(values["work"])
         self.origin = int(values["origin_step"]), float(values["origin_time"])
-        if values["step_size"] != self.step:
+        if self.accuracy is not None or values["step_size"] != self.step:
             self.origin = self.step_count, self.origin[1] + (self.step_count - self.origin[0]) * values["step_size"]
+        if self.accuracy is not None:
+            self.step = float(values["step_size"])
+        self._loosest_solve = values.get("loosest_solve", 0.0)
         self.assignments, self.follows_case = list(values.get("assignments", ())), values.get("follows_case", True)
         self.notices.load(values)
         self.integrator.load(values, read)
+        self.pace.load(values)
         for name, out in (self.blocks | self.model.stored_arrays()).items():
             read(name, out)
         self._has_state = True
         self.state.remember()
+
+    def quality(self) -> dict[str, Any]:
+        """What the whole run was stepped with, and how well."""
+        return {
+            "method": self.method.name,
+            "order": self.method.order,
+            "accuracy": self.accuracy,
+            "error_estimate": float(self.pace.error_estimate),
+            "rejected_steps": self.pace.rejected_steps,
+            "local_law_tolerance": self._loosest_solve or "round-off",
+        }
 
     def statistics(self) -> dict[str, Any]:
         elapsed, compiling, transforms, transposes = self._seconds.tolist()

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 Row = Mapping[str, Any]  # one row of diagnostics, or whole columns
+Sums = Mapping[str, Mapping[str, float]]  # by the name of each conserved charge, the weights of the columns in it
 
 
 @dataclass
@@ -17,8 +18,9 @@ class History:
     """The invariants at the first row, their largest relative changes since, and the step of the latest row.
 
     The energy is taken less the work, and measured against `energy_scale`: the summed magnitudes of its terms at the
-    start. Each charge is measured against its own start, or against the total if it starts empty. A drift that was
-    once not finite stays NaN.
+    start. A conserved charge is a column, or one of the weighted `sums` of columns. It is measured against the summed
+    magnitudes of its parts at the start, or against all charges if it starts empty. A drift that was once not finite
+    stays NaN.
     """
 
     energy: float
@@ -27,11 +29,15 @@ class History:
     energy_drift: float = 0.0
     charge_drift: float = 0.0
     last_row: int = 0
+    sums: dict[str, dict[str, float]] = field(default_factory=dict)
+    charge_scales: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def starting(cls, row: Row, energy_scale: float, charge_columns: Iterable[str]) -> History:
-        charges = {name: float(row[name]) for name in charge_columns}
-        return cls(float(row["energy"] - row.get("work", 0.0)), float(energy_scale), charges)
+    def starting(cls, row: Row, energy_scale: float, charges: Iterable[str] | Sums) -> History:
+        sums = {name: dict(parts) for name, parts in charges.items()} if isinstance(charges, Mapping) else {}
+        history = cls(float(row["energy"] - row.get("work", 0.0)), 0.0, dict.fromkeys(charges, 0.0), sums=sums)
+        history.measure_afresh(row, float(energy_scale))
+        return history
 
     @classmethod
     def stored(cls, values: Mapping[str, Any]) -> History:
@@ -40,14 +46,22 @@ class History:
 
     def measure_afresh(self, row: Row, energy_scale: float) -> None:
         """After an assignment to the state, whose change of energy is in the work, the charges start anew."""
-        self.charges = {name: float(row[name]) for name in self.charges}
+        self.charges = {name: float(sum(self._terms(row, name))) for name in self.charges}
+        self.charge_scales = {name: float(sum(map(abs, self._terms(row, name)))) for name in self.charges}
         self.energy_scale = max(self.energy_scale, energy_scale)
+
+    def parts(self, charge: str) -> dict[str, float]:
+        return self.sums.get(charge, {charge: 1.0})
+
+    def _terms(self, row: Row, charge: str) -> list[Any]:
+        return [weight * row[name] for name, weight in self.parts(charge).items()]
 
     def changes(self, row: Row) -> dict[str, Any]:
         """The relative change of the energy less the work, and of each charge."""
         found = {"energy": abs(row["energy"] - row.get("work", 0.0) - self.energy) / (self.energy_scale or 1.0)}
+        scales = self.charges | self.charge_scales
         for name, start in self.charges.items():
-            found[name] = abs(row[name] - start) / (start or sum(self.charges.values()) or 1.0)
+            found[name] = abs(sum(self._terms(row, name)) - start) / (scales[name] or sum(scales.values()) or 1.0)
         return found
 
     def add(self, row: Row) -> None:
@@ -62,6 +76,15 @@ class History:
         return {name: drift if math.isfinite(drift) else None for name, drift in found.items()}
 
 
+def sum_name(weights: Mapping[str, float]) -> str:
+    """Such as ``charge_u - 2 charge_v``."""
+    terms = []
+    for name, weight in weights.items():
+        factor = "" if abs(weight) == 1 else f"{abs(weight):g} "
+        terms.append(f"{'-' if weight < 0 else '+'} {factor}{name}")
+    return " ".join(terms).removeprefix("+ ")
+
+
 def _largest(*values: float) -> float:
     """Python's own `max` drops a NaN that does not come first."""
     return float(max(values)) if all(map(math.isfinite, values)) else math.nan
@@ -69,13 +92,13 @@ def _largest(*values: float) -> float:
 
 def drift_curves(
     columns: Mapping[str, np.ndarray],
-    charge_columns: Iterable[str],
+    charges: Iterable[str] | Sums,
     energy_scale: float | None,
     assignments: Sequence[float] = (),
 ) -> dict[str, np.ndarray]:
     """The changes that a summary reports the largest of, for a whole table: "energy", and each charge by its name.
 
-    `assignments` are the times at which the state was assigned to; the charges start anew at the next row.
+    `charges` and `assignments` are as in the summary. After an assignment, the charges start anew at the next row.
     """
     columns = dict(columns)
     if "work" in columns:  # a column that came later is empty in the rows before
@@ -84,7 +107,7 @@ def drift_curves(
     def row(index: Any) -> Row:
         return {name: values[index] for name, values in columns.items()}
 
-    history = History.starting(row(0), energy_scale or abs(columns["energy"][0]), charge_columns)
+    history = History.starting(row(0), energy_scale or abs(columns["energy"][0]), charges)
     curves = history.changes(columns)
     for first in np.searchsorted(columns["time"], assignments, side="right"):
         if first < len(columns["time"]):

@@ -1,4 +1,4 @@
-"""When output is due. The step never changes to meet a time: output comes at the first step at or after it."""
+"""When output is due."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from parlep.base.checks import duration, positive
 
 # Two times are equal if they differ by less than this part of a step.
 SLACK = 1e-6
+# The files of a run are numbered by their step, with nine digits.
+MAX_STEPS = 999_999_999
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,14 @@ class Output:
     checkpoint_walltime: str | float = "30min"
 
     def __post_init__(self) -> None:
-        for name in ("diagnostics", "snapshots", "checkpoints"):
-            if (interval := getattr(self, name)) is not None:
-                object.__setattr__(self, name, positive(interval, f"output.{name}"))
+        for name, interval in self.intervals().items():
+            object.__setattr__(self, name, positive(interval, f"output.{name}"))
         self.checkpoint_seconds()
+
+    def intervals(self) -> dict[str, float]:
+        """Those in simulation time that are set, by name."""
+        names = ("diagnostics", "snapshots", "checkpoints")
+        return {name: interval for name in names if (interval := getattr(self, name)) is not None}
 
     def checkpoint_seconds(self) -> float:
         return duration(self.checkpoint_walltime, "output.checkpoint_walltime")

@@ -27,6 +27,8 @@ def summarise(
         "time": float(sim.time),
         "checkpoint": f"checkpoints/{written}" if written else None,
         **history.drifts(),
+        "conserved_charges": {name: history.parts(name) for name in history.charges},
+        **sim.quality(),
         "assignments": list(sim.assignments),
         "iterations_per_step": statistics["sweeps"] / max(statistics["steps"], 1),
         **statistics,

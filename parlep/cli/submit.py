@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 import re
 import shlex
@@ -57,7 +58,7 @@ def main(args: argparse.Namespace) -> int:
     continued = _check_folder(folder, case)
     if not folder.numbered(folder.checkpoints):  # which hold all that a run has read
         check.check_files(case)
-        _check_disk(case, path)
+        _warn(case, path, request.tasks)
     if args.dry_run:
         sys.stdout.buffer.write(os.fsencode(script))
         return 0
@@ -106,14 +107,17 @@ def _check_folder(folder: Layout, case: Case) -> bool:
     return True
 
 
-def _check_disk(case: Case, path: Path) -> None:
+def _warn(case: Case, path: Path, ranks: int) -> None:
+    """Say now what a new run would warn of after its wait in the queue."""
     from parlep.running.footprint import Footprint
     from parlep.running.schedule import steps_to
 
+    grid, equation = case.grid(), case.equation()
+    method = case.stepping.chosen_method(grid, equation, case.solver(), ranks=ranks, room=math.inf)
     span = case.end - case.physics.start
     steps = None if case.step is None else steps_to(span, case.step)
-    needs = Footprint(case.grid(), case.equation(), case.method().stages, case.local_energy, case.output, span, steps)
-    if warning := needs.shortage(path):
+    needs = Footprint(grid, equation, method.stages, case.local_energy, case.output, span, steps)
+    for warning in filter(None, [*equation.warnings, needs.shortage(path)]):
         log.warning(warning)
 
 

@@ -95,7 +95,7 @@ def test_warned_jobs_requeue_and_finish_as_an_unbroken_run_under_every_launcher(
 def test_a_preempted_job_is_requeued_and_its_user_can_still_stop_it(case, tmp_path):
     folder = tmp_path / "run"
     with private_slurm() as slurm:  # of its own, since the urgent job takes every processor
-        job = endless(slurm, case, folder, "--", "--partition=spare")
+        job = endless(slurm, case, folder, *sets("time.accuracy=1e-3"), "--", "--partition=spare")
         urgent = slurm.sbatch("--partition=urgent", "--ntasks=16", "--wrap=sleep 600", cwd=tmp_path)
         job.wait_until_requeued()
         stop = status_of(folder)

@@ -52,8 +52,9 @@ def test_a_dry_run_writes_nothing_and_starts_no_mpi(case, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_large_job_is_advised_before_the_queue(submit):
-    large = sets("grid.x.points=65536", "grid.y.points=65536", "time.end=1e4", "output.snapshots=0.01")
+@pytest.mark.parametrize("pace", ["time.step=0.01", "time.accuracy=1e-8"])
+def test_a_large_job_is_advised_before_the_queue(submit, pace):
+    large = sets(pace, "grid.x.points=65536", "grid.y.points=65536", "time.end=1e4", "output.snapshots=0.01")
     said = submit(*large, "--ntasks", 4096, "--dry-run", status=0).stderr
     assert "--ntasks 128 --threads 32" in said
     assert "will fail when the disk is full" in said

@@ -68,7 +68,7 @@ def first_view(folder: Path) -> View:
 def shrink(picture: Path, target: Path, colours: int, width: int) -> None:
     image = Image.open(picture).convert("RGB")
     image.thumbnail((width, width), Image.Resampling.LANCZOS)
-    image.quantize(colours, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+    image.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=3).save(target, optimize=True)
 
 
 def draw_case(name: str, work: Path) -> None:
@@ -101,7 +101,7 @@ def draw_page(page: str, work: Path) -> None:
         elif kind == "bash" and not all((folder / written).exists() for written in PAGES[page]):
             subprocess.run(["bash", "-ec", text.replace("scripts/run", "parlep run")], cwd=folder, check=True)
     for written, shown in PAGES[page].items():
-        shrink(folder / written, IMAGES / shown, 128, 1100)
+        shrink(folder / written, IMAGES / shown, 256, 1100)
 
 
 def write_gallery() -> None:

@@ -7,13 +7,12 @@ The quantum pressure is q's part. In Fourier space w splits into its part along 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ducc0.fft import c2c
-from scipy import fft
 
 from parlep.analysis.box import Box
 from parlep.analysis.series import Series, records
@@ -21,6 +20,7 @@ from parlep.base.team import Team
 from parlep.formats.failures import DamagedError
 from parlep.space.grid import Grid
 from parlep.storage.states import SavedState
+from parlep.transforms.bases import Cosine, Sine
 
 SPECTRUM = "spectrum.csv"
 PARTS = ("incompressible", "compressible", "quantum_pressure")
@@ -109,23 +109,26 @@ class _Shells:
         axes = range(psi.ndim)
         modes = self._transform(psi.copy(), self._waves, forward=True)
         occupation = self._power(modes, self._waves)
-        gradient = [self._derivative(modes, axis) for axis in axes]
-        del modes
+        gradient = [self._derivative(modes if axis == axes[-1] else modes.copy(), axis) for axis in axes]
         unresolved = self._remove_phase(psi, gradient)
         # A component of q or w is odd in the walls that it points at, and even in the others.
         scalar = tuple("exp" if wave == "exp" else "cos" for wave in self._waves)
-        flow, pressure, divergence = np.zeros(len(self.k)), np.zeros(len(self.k)), np.zeros_like(psi)
-        for axis in axes:
+        flow, pressure = np.zeros((2, len(self.k)))
+        divergence = gradient[0]  # its memory is free once the first axis is done
+        for axis, both in enumerate(gradient):
             waves = (*scalar[:axis], _DERIVATIVE[scalar[axis]][0], *scalar[axis + 1 :])
-            both = gradient.pop(0)
             psi[...] = both.imag
             both = self._transform(both, waves, forward=True)
             w = self._transform(psi, waves, forward=True)
             flow += self._power(w, waves)
             for slab in self._grid.slabs:
                 both[slab] -= 1j * w[slab]
-                divergence[slab] += _DERIVATIVE[waves[axis]][1] * self._k(scalar, axis, slab) * w[slab]
             pressure += self._power(both, waves)
+            w *= _DERIVATIVE[waves[axis]][1] * self._k(scalar, axis)
+            if axis == 0:
+                divergence[...] = w
+            else:
+                divergence += w
         for slab in self._grid.slabs:
             size = self._size_of_k(scalar, slab)
             divergence[slab] *= np.divide(1, size, out=size, where=size > 0)
@@ -157,10 +160,12 @@ class _Shells:
         return unresolved
 
     def _derivative(self, modes: np.ndarray, axis: int) -> np.ndarray:
+        """On the grid; it overwrites the modes."""
         wave, factor = _DERIVATIVE[self._waves[axis]]
         k = self._k(("cos",) * modes.ndim, axis) if wave != "exp" else self._grid_k(axis)
         waves = (*self._waves[:axis], wave, *self._waves[axis + 1 :])
-        return self._transform(modes * (factor * k), waves, forward=False)
+        modes *= factor * k
+        return self._transform(modes, waves, forward=False)
 
     def _grid_k(self, axis: int) -> np.ndarray:
         """The k of the run's own derivative, which may leave out the highest mode."""
@@ -200,11 +205,11 @@ class _Shells:
         def along(data: np.ndarray, axis: int) -> np.ndarray:
             if waves[axis] == "exp":
                 return c2c(data, (axis,), forward, 1, data)
-            real: Callable[..., np.ndarray] = fft.dct if waves[axis] == "cos" else fft.dst
-            shift = int(waves[axis] == "sin")
+            if waves[axis] == "cos":
+                return Cosine.orthonormal(data, data, axis, forward)
             if forward:
-                return np.roll(real(data, 2, axis=axis, norm="ortho"), shift, axis)
-            return real(np.roll(data, -shift, axis), 3, axis=axis, norm="ortho")
+                return np.roll(Sine.orthonormal(data, data, axis, True), 1, axis)
+            return Sine.orthonormal(np.roll(data, -1, axis), data, axis, False)
 
         if self._grid.pencils:
             return self._grid.pencils.along_each_axis(block, along)

@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
         "grid": str(grid),
         "method": ", ".join(f"{key} {value}" for key, value in method.table().items()).removeprefix("method "),
         "steps": pace,
-        "most ranks": str(math.prod(grid._most_cuts(real)) if grid.periodic else 1),
+        "most ranks": str(grid.rank_limit(real)),
         "layout": layout_advice(grid, ranks, threads, real),
         "memory per rank": ("on 1 rank: " if ranks == 1 else f"on {ranks} ranks: ")
         + ", ".join(f"{kind} {report.size(need)}" for kind, need in needs.items()),

@@ -40,6 +40,8 @@ class Solver:
     def check(self, grid: Mesh) -> None:
         if self.fft != "auto" and not grid.periodic:
             raise InputError(f'solver.fft: cells use no transforms, so "{self.fft}" does not apply; remove the key')
+        if self.fft == "fftw" and grid.walled:
+            raise InputError('solver.fft: "fftw" serves periodic grids only, and this one has walls; remove the key')
 
     def table(self) -> dict[str, Any]:
         """The `[solver]` table of a case."""

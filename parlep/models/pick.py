@@ -4,6 +4,7 @@ from parlep.base.workers import Workers
 from parlep.equations.base import Equation
 from parlep.equations.multisymplectic import MultiSymplectic
 from parlep.equations.nls import NLS
+from parlep.errors import InputError
 from parlep.expressions import symbol
 from parlep.models.base import Model
 from parlep.models.cells import walls
@@ -19,6 +20,14 @@ def check(equation: Equation, grid: Mesh) -> None:
         walls.of_nls(grid, equation)
     elif isinstance(grid, Cells) and isinstance(equation, MultiSymplectic):
         walls.of_system(grid, equation.fields, equation.M, equation.K)
+    elif grid.walled and isinstance(equation, NLS):
+        for term in equation.terms:
+            term.check_walls(list(grid.walled))
+    elif grid.walled:
+        raise InputError(
+            f"grid.{next(iter(grid.walled))}.boundary: a general system has first derivatives, which sines and cosines "
+            "do not take; make the axis periodic, or in 1D give it cells in place of points"
+        )
 
 
 def model_for(equation: Equation, grid: Mesh, stages: int, workers: Workers, fft: str = "auto") -> Model:

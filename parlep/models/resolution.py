@@ -10,6 +10,11 @@ from parlep.transforms.transform import Transform
 
 TAIL_LIMIT = 1e-6  # of a field's spectral power, in the top eighth of an axis's wavenumbers
 EDGE_LIMIT = 1e-5  # of the peak, in the density's profile along an axis
+_JUMPS = {
+    "periodic": "one across the box's edge",
+    "dirichlet": "that of a field which does not vanish on the walls",
+    "neumann": "that of a slope which does not vanish on the walls",
+}
 
 
 def tail(grid: Grid, transform: Transform, state: np.ndarray) -> dict[str, str]:
@@ -17,8 +22,11 @@ def tail(grid: Grid, transform: Transform, state: np.ndarray) -> dict[str, str]:
 
     def visit(block: np.ndarray, where: slice) -> np.ndarray:
         power = (block.real**2 + block.imag**2).reshape(len(block), -1, transform.spectral_shape[1])
-        indices = zip(transform.mode_indices(transform.lines(where)), grid.shape, strict=True)
-        highest = [np.minimum(modes, n - modes) >= 7 / 8 * (n // 2) for modes, n in indices]
+        indices = zip(transform.mode_indices(transform.lines(where)), grid.shape, grid.axes, strict=True)
+        highest = [
+            modes >= 7 / 8 * (n - 1) if axis in grid.walled else np.minimum(modes, n - modes) >= 7 / 8 * (n // 2)
+            for modes, n, axis in indices
+        ]
         return np.array([power.sum(axis=(1, 2)), *((power * high).sum(axis=(1, 2)) for high in highest)])
 
     transform.take(state)
@@ -27,9 +35,10 @@ def tail(grid: Grid, transform: Transform, state: np.ndarray) -> dict[str, str]:
     if not shares.max() > TAIL_LIMIT:
         return {}
     name = grid.axes[int(shares.argmax())]
+    jump = _JUMPS[grid.walled.get(name, "periodic")]
     return {
         "tail": f"the grid does not resolve the solution: {shares.max():.0e} of its spectrum lies in the highest "
-        f"wavenumbers along {name}; raise grid.{name}.points, or smooth any jump, such as one across the box's edge"
+        f"wavenumbers along {name}; raise grid.{name}.points, or smooth any jump, such as {jump}"
     }
 
 
@@ -45,7 +54,7 @@ def edge(grid: Grid, state: np.ndarray, potentials: Callable[[slice], Sequence[A
     for name, by_field in zip(grid.axes, [grid.team.sum(profile) for profile in profiles], strict=True):
         for potential, n in by_field:
             share = max(n[0], n[-1]) / (n.max() or 1.0)
-            if share > EDGE_LIMIT and _is_trap(potential, share):
+            if share > EDGE_LIMIT and name not in grid.walled and _is_trap(potential, share):
                 return {
                     "edge": f"the cloud has reached the edge of the box along {name}, with {share:.0e} of its peak "
                     f"density, and will wrap around; widen grid.{name}"

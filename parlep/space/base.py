@@ -16,7 +16,7 @@ from parlep.expressions import INDEX, number
 class Mesh(ABC):
     """Points along named axes, of which this rank holds the block at `local_slice`. MPI starts at first need."""
 
-    periodic: bool  # whether this is a Fourier grid
+    periodic: bool  # whether this is a spectral `Grid`, with or without walls
     axes: tuple[str, ...]
     shape: tuple[int, ...]
     bounds: list[tuple[float, float]]
@@ -32,6 +32,11 @@ class Mesh(ABC):
     def boundaries(self) -> tuple[str, ...]:
         """What ends each axis of a spectral grid: "periodic", "dirichlet" or "neumann". Cells keep their own walls."""
         return ("periodic",) * len(self.axes)
+
+    @property
+    def walled(self) -> dict[str, str]:
+        """The `boundaries` that are not periodic, by axis."""
+        return {axis: word for axis, word in zip(self.axes, self.boundaries, strict=True) if word != "periodic"}
 
     @property
     @abstractmethod
@@ -51,6 +56,10 @@ class Mesh(ABC):
     @property
     @abstractmethod
     def most_ranks(self) -> int: ...
+
+    def rank_limit(self, real: bool) -> int:
+        """The most ranks that can share real or complex fields."""
+        return self.most_ranks
 
     @abstractmethod
     def rank_grid(self, ranks: int, real: bool = False) -> tuple[int, ...]:

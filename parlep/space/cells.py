@@ -45,6 +45,10 @@ class Cells(Mesh):
         self.places, self.shares = (roots + 1) / 2, weights / 2  # the c and b of the Gauss tableau
         self.differences, self.reach = _tableau(self.places)
 
+    def __repr__(self) -> str:
+        (low, high), boundary = self.bounds[0], self.table()["x"]["boundary"]
+        return f"Cells(x=({low:.15g}, {high:.15g}, {self.cells}), nodes={self.nodes}, boundary={boundary!r})"
+
     def __str__(self) -> str:
         sides = [
             f"{side}: {wall if isinstance(wall, str) else ' = '.join((*wall, '0'))}"

@@ -1,8 +1,9 @@
-"""The periodic Fourier grid."""
+"""The spectral grid: along each axis, Fourier modes, or sines or cosines between walls."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from parlep.base import checks
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
-from parlep.transforms.bases import Basis, Fourier
+from parlep.transforms.bases import Basis, Cosine, Fourier, Sine
 from parlep.transforms.layout import Layout
 from parlep.transforms.plan import plan
 from parlep.transforms.transform import Transform
@@ -21,7 +22,10 @@ MOST_POINTS = 2**42
 
 
 class Grid(Mesh):
-    """A periodic box of one to three axes, each given as (min, max, points), with max left out.
+    """A box of one to three axes, each given as (min, max, points).
+
+    `boundary` is "periodic", "dirichlet" or "neumann": one word for all axes, or a table by axis. A periodic axis
+    leaves max out of its points. The others have walls at min and max, and their points at the centres of equal cells.
 
     The derivative D multiplies each Fourier mode by ik. On an even axis, `nyquist="keep"` gives the highest mode the
     wavenumber -N/2, and `"zero"` gives it 0, which makes D the real matrix of Li and Wu. The second derivative is D·D.
@@ -29,7 +33,16 @@ class Grid(Mesh):
 
     periodic = True
 
-    def __init__(self, x: Any, y: Any = None, z: Any = None, *, nyquist: str = "keep", comm: Any = None) -> None:
+    def __init__(
+        self,
+        x: Any,
+        y: Any = None,
+        z: Any = None,
+        *,
+        boundary: str | Mapping[str, str] = "periodic",
+        nyquist: str = "keep",
+        comm: Any = None,
+    ) -> None:
         super().__init__(comm)
         if y is None and z is not None:
             raise InputError("grid.z: needs y too; the axes are x alone, x and y, or x, y and z")
@@ -43,17 +56,33 @@ class Grid(Mesh):
         if math.prod(self.shape) > MOST_POINTS:
             raise InputError(f"grid: {self} points is past the limit of 2^42 in all")
         self.nyquist = checks.choice(nyquist, "grid.nyquist", ("keep", "zero"))
-        self.bases: tuple[Basis, ...] = tuple(
-            Fourier(*ends, n, self.nyquist == "zero") for ends, n in zip(self.bounds, self.shape, strict=True)
-        )
+        self.boundary = _boundary_by_axis(boundary, self.axes)
+        self.boundaries = tuple(self.boundary.values())
+        self.bases = tuple(map(self._basis, self.boundaries, self.bounds, self.shape))
         self._cuts: tuple[int, ...] | None = None
+
+    def _basis(self, boundary: str, ends: tuple[float, float], size: int) -> Basis:
+        if boundary == Cosine.boundary:
+            return Cosine(*ends, size)
+        return (Sine if boundary == Sine.boundary else Fourier)(*ends, size, self.nyquist == "zero")
+
+    def __repr__(self) -> str:
+        sides = zip(self.axes, self.bounds, self.shape, strict=True)
+        arguments = [f"{axis}=({low:.15g}, {high:.15g}, {n})" for axis, (low, high), n in sides]
+        if self.walled:
+            arguments.append(f"boundary={self.walled}")
+        if self.nyquist != "keep":
+            arguments.append(f"nyquist={self.nyquist!r}")
+        return f"Grid({', '.join(arguments)})"
 
     def __str__(self) -> str:
         return "×".join(map(str, self.shape))
 
     def table(self) -> dict[str, Any]:
         sides = zip(self.axes, self.bounds, self.shape, strict=True)
-        table = {axis: {"min": low, "max": high, "points": n} for axis, (low, high), n in sides}
+        table: dict[str, Any] = {axis: {"min": low, "max": high, "points": n} for axis, (low, high), n in sides}
+        for axis, boundary in self.walled.items():
+            table[axis]["boundary"] = boundary
         return {**table, "nyquist": self.nyquist}
 
     @cached_property
@@ -75,7 +104,10 @@ class Grid(Mesh):
 
     @property
     def most_ranks(self) -> int:
-        return math.prod(self._most_cuts(real=False))
+        return self.rank_limit(real=False)
+
+    def rank_limit(self, real: bool) -> int:
+        return math.prod(self._most_cuts(real))
 
     def rank_grid(self, ranks: int, real: bool = False) -> tuple[int, ...]:
         if ranks > 1 and len(self.shape) == 1:
@@ -116,7 +148,7 @@ class Grid(Mesh):
     def resized(self, shape: tuple[int, ...]) -> Grid:
         """The same box with other numbers of points, cut among the ranks in the same way."""
         sides = [(*ends, n) for ends, n in zip(self.bounds, shape, strict=True)]
-        other = Grid(*sides, nyquist=self.nyquist, comm=self._comm)
+        other = Grid(*sides, boundary=self.boundary, nyquist=self.nyquist, comm=self._comm)
         other._cuts = self.rank_grid(self.team.size)
         if any(cut > most for cut, most in zip(other._cuts, other._most_cuts(real=False), strict=False)):
             raise InputError(f"grid: too many ranks: {self.team.size} cannot share a file of {other} points")
@@ -126,6 +158,9 @@ class Grid(Mesh):
         """The trigonometric interpolant on this grid of a block on a `resized` one, finer or coarser. Collective."""
         from scipy.signal import resample
 
+        if self.walled:
+            raise InputError("interpolate: needs a periodic grid; between walls, save the field and read the file")
+
         def along(data: np.ndarray, axis: int) -> np.ndarray:
             return data if data.shape[axis] == self.shape[axis] else resample(data, self.shape[axis], axis=axis)
 
@@ -134,3 +169,21 @@ class Grid(Mesh):
         for axis in range(block.ndim):
             block = along(block, axis)
         return block
+
+
+def _boundary_by_axis(given: Any, axes: tuple[str, ...]) -> dict[str, str]:
+    if isinstance(given, str):
+        given = dict.fromkeys(axes, given)
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'boundary: must be one word, or a table by axis such as {{"x": "dirichlet"}}, not {given!r:.60}'
+        )
+    for axis, word in given.items():
+        if axis not in axes:
+            raise InputError(f"boundary: the grid has no axis {axis!r:.60}; its axes are {', '.join(axes)}")
+        if isinstance(word, Mapping):
+            raise InputError(
+                f"grid.{axis}.boundary: with points, one word serves both walls; for unlike walls in 1D, use cells"
+            )
+    words = [basis.boundary for basis in (Fourier, Sine, Cosine)]
+    return {axis: checks.choice(given.get(axis, "periodic"), f"grid.{axis}.boundary", words) for axis in axes}

@@ -8,8 +8,9 @@ import numpy as np
 import sympy
 
 from parlep.base.frozen import Frozen
+from parlep.errors import InputError
 from parlep.space.grid import Grid
-from parlep.terms.scope import Scope, check_coordinates, printed
+from parlep.terms.scope import COORDINATES, WAVENUMBERS, Scope, check_coordinates, printed
 from parlep.transforms.transform import Transform
 
 
@@ -94,6 +95,19 @@ class Term(Frozen, ABC):
         """Refuse axes that the term does not fit."""
         for key, formula in self.pointwise().items():
             check_coordinates(formula, key, axes)
+
+    def check_walls(self, walled: Sequence[str]) -> None:
+        """Refuse walls on these axes unless the term is its own mirror image there. An `operator` must see to that."""
+        for axis in walled:
+            k = WAVENUMBERS[COORDINATES.index(axis)]
+            if any(each.subs(k, -k) != each for each in map(self.symbol, self.scope.fields)):
+                raise self.wall_error(axis)
+
+    def wall_error(self, axis: str) -> InputError:
+        return InputError(
+            f"equation.{next(iter(self.keys))}: cannot keep its energy at the walls of {axis}, since a mirror there "
+            f"changes it; drop it, or make {axis} periodic and confine the fields by a steep potential"
+        )
 
     def describe(self, field: str) -> str:
         """The term's part of δE/δψ* with its sign, such as ``+ (x^2/2) psi``; empty if it has none."""

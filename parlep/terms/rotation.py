@@ -48,6 +48,10 @@ class Rotation(Term):
         if self.value and len(axes) < 2:
             raise InputError("equation.rotation: needs the axes x and y; add y to the grid or drop the rotation")
 
+    def check_walls(self, walled: Sequence[str]) -> None:
+        if self.value and walled[0] != "z":
+            raise self.wall_error(walled[0])
+
     def operator(self, grid: Grid, transform: Transform) -> Operator | None:
         return AngularMomentum(grid, transform, -self.value) if self.value else None
 

@@ -152,10 +152,10 @@ class FusedTransform(Transform):
                 self._line_scratch[thread][:count, : len(part) * nx],
             )
             if load:
-                self._fft(thread, source, block.reshape(source.shape), (2,), True)
+                self._fft(thread, source, block.reshape(source.shape), (2,), True, lines=True)
             result = visit_block(visits, block, slice((first + part.start) * nx, (first + part.stop) * nx))
             if store:
-                self._fft(thread, block.reshape(source.shape), source, (2,), False)
+                self._fft(thread, block.reshape(source.shape), source, (2,), False, lines=True)
             return result
 
         def landing(chunk: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from parlep.base.team import Team
-from parlep.transforms.bases import Basis
+from parlep.transforms.bases import Basis, Fourier
 
 if TYPE_CHECKING:
     from parlep.transforms.pencils import Pencils
@@ -24,6 +24,11 @@ class Layout:
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(basis.size for basis in self.bases)
+
+    @cached_property
+    def periodic(self) -> bool:
+        """Whether no axis has walls."""
+        return all(isinstance(basis, Fourier) for basis in self.bases)
 
     @cached_property
     def pencils(self) -> Pencils | None:

@@ -8,7 +8,6 @@ from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers
 from parlep.codegen import jit
-from parlep.transforms.bases import Fourier
 from parlep.transforms.exchange import Memory
 from parlep.transforms.fused import FusedTransform
 from parlep.transforms.generated.axis import is_smooth
@@ -40,10 +39,9 @@ def plan(
     arguments = layout, dtype, depth, workers or Workers()
     arrays = Memory(None if memory is None else _memories.get(memory))
     transform: Transform
-    fourier = all(isinstance(basis, Fourier) for basis in layout.bases)
     if (
         fft == "auto"
-        and fourier
+        and layout.periodic
         and (width := generated_width(layout.shape, layout.cuts, dtype, _vector_bytes(layout)))
     ):
         transform = GeneratedTransform(*arguments, arrays, width)

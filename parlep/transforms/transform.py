@@ -12,6 +12,7 @@ from ducc0 import fft
 from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers, aligned
+from parlep.transforms.bases import Sine, Walled
 from parlep.transforms.layout import Layout
 
 Visit = Callable[[np.ndarray, slice], Any]
@@ -118,11 +119,34 @@ class Transform(ABC):
 
     def derivative(self, fields: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.ndarray:
         """D along one axis of a stack of blocks."""
+        if isinstance(basis := self.layout.bases[axis], Walled):
+            out = np.empty_like(fields) if out is None else out
+            for field, slope in zip(fields, out, strict=True):
+                slope[...] = self._derivative_between_walls(field, basis, axis)
+            return out
         if axis == len(self.layout.shape) - 1 and not self.real:  # that axis is whole on every rank
             out = self._fft(0, fields, np.empty_like(fields) if out is None else out, (-1,), True)
             out *= 1j * self._axis_wavenumbers[axis]
             return self._fft(0, out, out, (-1,), False)
         return self.multiply(fields, lambda lines: 1j * self.wavenumbers(lines)[axis], out)
+
+    def slopes(self, fields: np.ndarray, axis: int) -> list[np.ndarray]:
+        """Stacks whose squared moduli add up to the density of Σ k² |ψ̂|² along one axis.
+
+        That is D alone but between hard walls, where the last sine has an energy and no slope at any point.
+        """
+        slopes, basis = [self.derivative(fields, axis)], self.layout.bases[axis]
+        if isinstance(basis, Sine):
+            last = np.where(np.arange(basis.size) == basis.size - 1, basis.wavenumbers(), 0.0)
+            slopes.append(self.multiply(fields, lambda lines: last[self.mode_indices(lines)[axis]]))
+        return slopes
+
+    def _derivative_between_walls(self, field: np.ndarray, basis: Walled, axis: int) -> np.ndarray:
+        """It leaves the basis, so it is taken along the axis alone, while that is whole."""
+        pencils = self.layout.pencils
+        if pencils is None or pencils.cuts[axis] == 1:
+            return basis.derivative(field, axis)
+        return pencils.along_each_axis(field, lambda data, now: basis.derivative(data, now) if now == axis else data)
 
     def second_derivative(self, fields: np.ndarray, axis: int) -> np.ndarray:
         """D·D along one axis of a stack of blocks."""
@@ -141,10 +165,24 @@ class Transform(ABC):
         return out
 
     def _fft(
-        self, thread: int, source: np.ndarray, out: np.ndarray, axes: tuple[int, ...], forward: bool
+        self,
+        thread: int,
+        source: np.ndarray,
+        out: np.ndarray,
+        axes: tuple[int, ...],
+        forward: bool,
+        lines: bool = False,
     ) -> np.ndarray:
+        """Transform some axes of an array. Its last axes are the grid's; or with `lines`, its last one is x."""
         began = perf_counter()
-        if source.dtype == out.dtype:
+        if not self.layout.periodic:
+            for axis in axes:
+                basis = self.layout.bases[0 if lines else axis % source.ndim - source.ndim]
+                if isinstance(basis, Walled):
+                    source = basis.transform(source, out, axis, forward)
+                else:
+                    source = fft.c2c(source, (axis,), forward, 0 if forward else 2, out)
+        elif source.dtype == out.dtype:
             fft.c2c(source, axes, forward, 0 if forward else 2, out)
         elif forward:
             fft.r2c(source, axes, True, 0, out)

@@ -66,7 +66,10 @@ class Hamiltonian:
         self.transform.spectral([visit], len(state), store=False)
         mine = np.ascontiguousarray(np.transpose([sums for _, sums in sorted(by_piece)])).sum(axis=1)
         sums = (self.grid.team.sum(mine) * self.mode_weight).tolist()
-        return dict(zip(self._symbols, sums, strict=False)) | self.operator_energies(state), sums[-axes:]
+        momenta = sums[-axes:]
+        for axis in map(self.grid.axes.index, self.grid.walled):  # a standing wave has no momentum of its own
+            momenta[axis] = float(self.dot(state, -1j * self.transform.derivative(state, axis)).sum())
+        return dict(zip(self._symbols, sums, strict=False)) | self.operator_energies(state), momenta
 
     def operator_energies(self, state: np.ndarray) -> dict[str, float]:
         return {name: float(self.dot(state, each.apply(state.copy())).sum()) for name, each in self.operators.items()}

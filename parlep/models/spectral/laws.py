@@ -30,17 +30,18 @@ class LocalLaws:
     def energy_density(self, state: np.ndarray, time: float) -> np.ndarray:
         result = self._model.pointwise_density(state, time)
         for axis, dispersion, drift in self._directions():
-            slope = self._transform.derivative(state, axis)
-            result += (dispersion * density(slope) + drift * (state.conj() * slope).imag).sum(axis=0)
+            slopes = self._transform.slopes(state, axis)
+            result += (dispersion * sum(map(density, slopes)) + drift * (state.conj() * slopes[0]).imag).sum(axis=0)
         return result
 
     def energy_residual(self, step: Step) -> np.ndarray:
-        derivative, second_derivative = self._transform.derivative, self._transform.second_derivative
+        slopes, second_derivative = self._transform.slopes, self._transform.second_derivative
         result = (self.energy_density(step.after, step.end) - self.energy_density(step.before, step.start)) / step.size
         for mean, rate in step.moments():
             for axis, dispersion, drift in self._directions():
-                slope, rate_slope = derivative(mean, axis), derivative(rate, axis)
-                dispersive = (slope.conj() * rate_slope + second_derivative(mean, axis).conj() * rate).real
+                pairs = list(zip(slopes(mean, axis), slopes(rate, axis), strict=True))
+                slope, rate_slope = pairs[0]
+                dispersive = (sum(a.conj() * b for a, b in pairs) + second_derivative(mean, axis).conj() * rate).real
                 drifting = (mean.conj() * rate_slope + slope.conj() * rate).imag
                 result -= (2 * dispersion * dispersive + drift * drifting).sum(axis=0)
         return result

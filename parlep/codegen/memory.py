@@ -132,11 +132,33 @@ class Scratch:
             self._builder.store(vector, self._builder.gep(part, [integer(index)]))
 
 
+def bin_of(keys: Any, bins: int, octaves: float) -> np.ndarray:
+    """The logarithmic bin of each key, read off its bits. Each spans so many `octaves`, and they repeat after `bins`.
+
+    Both numbers are powers of two.
+    """
+    return (np.asarray(keys, float).view(np.int64) >> _shift(octaves)) & (bins - 1)
+
+
+def _shift(octaves: float) -> int:
+    return np.finfo(float).nmant + round(np.log2(octaves))
+
+
 class Sums:
     """Running sums over the points, lane by lane, which are added to the caller's array of doubles at the end."""
 
-    def __init__(self, window: Window) -> None:
-        self._window, self._slots = window, dict[int, Any]()
+    def __init__(self, window: Window, out: Any) -> None:
+        self._window, self._out, self._slots = window, out, dict[int, Any]()
+
+    def tally(self, first: int, bins: int, octaves: float, key: Lanes, value: Lanes) -> None:
+        """Add each point's value to the sum `first` + bin_of(key, bins, octaves)."""
+        builder, shift = self._window.builder, _shift(octaves)
+        keys, values = key.to(DOUBLE).parts[0], self._window.live(value).to(DOUBLE).parts[0]
+        for lane in map(INT32, range(self._window.width)):
+            bits = builder.bitcast(builder.extract_element(keys, lane), INT64)
+            index = builder.and_(builder.lshr(bits, INT64(shift)), INT64(bins - 1))
+            place = builder.gep(self._out, [builder.add(index, INT64(first))])
+            builder.store(builder.fadd(builder.load(place), builder.extract_element(values, lane)), place)
 
     def add(self, index: int, value: Lanes) -> None:
         builder = self._window.builder
@@ -147,10 +169,10 @@ class Sums:
         total = Lanes(builder, [builder.load(self._slots[index])])
         builder.store((total + self._window.live(value).to(total.vector.element)).parts[0], self._slots[index])
 
-    def hand_over(self, out: Any) -> None:
+    def hand_over(self) -> None:
         builder = self._window.builder
         for index, slot in self._slots.items():
-            lanes, place = Lanes(builder, [builder.load(slot)]).to(DOUBLE), builder.gep(out, [INT64(index)])
+            lanes, place = Lanes(builder, [builder.load(slot)]).to(DOUBLE), builder.gep(self._out, [INT64(index)])
             total = call(builder, f"llvm.vector.reduce.fadd.{suffix(lanes.vector)}", DOUBLE, DOUBLE(0), *lanes.parts)
             builder.store(builder.fadd(builder.load(place), total), place)
 

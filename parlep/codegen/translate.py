@@ -4,7 +4,7 @@ A kernel is a Python function that says what happens at one point; the loop over
 
 - `block[row]` is the point's value in the piece that a transform lends. Other arrays of rows are indexed alike.
 - A table's entry, `I[q, 0]`, or a table without axes, `h`, is a number that all points share.
-- `sums[0] += value` adds up over the points.
+- `sums[0] += value` adds up over the points. `tally(first, bins, octaves, key, value)` makes a histogram in them.
 - There are assignments, `for` over a `range`, `if` on an integer, the functions of `lanes.py`, and `spread(x)` for a
   plain number as a value, `wide(x)` for double precision, `narrow(x)` for that of the block, and `scratch(n)`.
 """
@@ -54,14 +54,15 @@ def translate(source: str, types: Types) -> ir.Module:
     addresses = [argument(builder, arguments, len(words) + i, True) for i in range(len(types.tables))]
     with _loop(builder, INT64(0), count, types.width) as i:
         window = Window(builder, types.block, types.width, builder.sub(count, i) if types.ragged else None)
-        names: dict[str, Any] = {"block": Rows(window, types.block, block, stride, i, False), "sums": Sums(window)}
+        names: dict[str, Any] = {"block": Rows(window, types.block, block, stride, i, False)}
+        names["sums"] = Sums(window, out)
         for (name, dtype), base, row_stride in zip(types.rows, words[::2], words[1::2], strict=True):
             names[name] = Rows(window, dtype, base, row_stride, builder.add(start, i), True)
         for (name, dtype, shape), base in zip(types.tables, addresses, strict=True):
             names[name] = Table(window, dtype, shape, base)
         definition: Any = ast.parse(source).body[0]
         _Translator(window, precision_of(types.block), names).run(definition.body)
-    names["sums"].hand_over(out)
+    names["sums"].hand_over()
     builder.ret_void()
     return module
 
@@ -107,6 +108,8 @@ class _Translator:
             match statement:
                 case ast.Expr(ast.Constant()):
                     pass  # the docstring
+                case ast.Expr(ast.Call(ast.Name("tally"), arguments)):
+                    self._names["sums"].tally(*map(self._value, arguments))
                 case ast.Assign([target], value):
                     self._assign(target, self._value(value))
                 case ast.AugAssign(ast.Subscript(ast.Name("sums"), index), ast.Add(), value):

@@ -78,6 +78,7 @@ class Step:
     sweeps: int = 0
     solve_error: float = 0.0  # what an early stop has left, relative to the state
     taken: bool = False
+    filtered: float = 0.0  # the part of `solve_error` that was removed for being too fast for the step
 
     @property
     def end(self) -> float:

@@ -42,7 +42,7 @@ class DensityStepper(Stepper):
         if self._reach:
             removed = self._filter.apply(self._turn * self.model.hbar)
             self._reach += 2 * removed
-            self.last_step = step = replace(step, solve_error=step.solve_error + removed)
+            self.last_step = step = replace(step, solve_error=step.solve_error + removed, filtered=removed)
         return step
 
     def _solve(self, time: float, size: float, tolerance: float | None, last: Step | None) -> Judge:

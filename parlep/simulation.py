@@ -18,6 +18,7 @@ from parlep.integrators.solver import Solver
 from parlep.models import pick
 from parlep.models.base import Measures, Model
 from parlep.models.probes import Probes
+from parlep.models.start import scaling
 from parlep.running.evolution import Evolution
 from parlep.running.loop import run
 from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
@@ -28,7 +29,7 @@ from parlep.space.state import State
 
 # Arguments that cannot be changed afterwards, since the stepper and the recorded case are made from them.
 _FIXED = {"grid", "equation", "method", "solver", "step", "accuracy", "start", "time", "threads", "state", "model"}
-_FIXED |= {"initial", "normalize", "exact", "observables"}
+_FIXED |= {"initial", "normalize", "normalize_total", "exact", "observables"}
 _CHANGEABLE = ("local_energy", "case", "work", "step_count", "origin")
 
 
@@ -67,6 +68,7 @@ class Simulation:
         accuracy: float | None = None,
         start: float = 0.0,
         normalize: Any = None,
+        normalize_total: Any = None,
         exact: Any = None,
         observables: Mapping[str, str] | None = None,
         local_energy: bool = False,
@@ -77,6 +79,7 @@ class Simulation:
         _check_kinds(grid, equation, method, solver, observables)
         solver, start = solver or Solver(), number(start, "time.start", equation.parameters)
         threads = checks.count(threads, "threads", 1, 1024)
+        normalize = scaling(normalize, normalize_total)
         pick.check(equation, grid)
         solver.check(grid)
         stepping = Stepping.checked(step, accuracy, method, grid, equation)

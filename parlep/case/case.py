@@ -17,6 +17,7 @@ from parlep.case.text import Table, entries
 from parlep.errors import InputError
 from parlep.expressions import resolve_parameters
 from parlep.integrators.solver import Solver
+from parlep.models.start import scaling
 from parlep.running.course import require_countable
 from parlep.running.physics import Physics
 from parlep.running.schedule import Output
@@ -88,7 +89,7 @@ class Case:
     def start(self) -> tuple[Table, Any]:
         """The initial data by field, and the charges to scale it to, if any."""
         initial = dict(self.table.get("initial", {}))
-        normalize = initial.pop("normalize", None)
+        normalize = scaling(initial.pop("normalize", None), initial.pop("normalize_total", None))
         return {name: source(value) for name, value in initial.items()}, normalize
 
     def simulation(self, comm: Any = None, threads: int = 1, checkpoint: Path | None = None) -> Simulation:

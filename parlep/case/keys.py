@@ -32,7 +32,7 @@ KEYS: Table = {
     "parameters": _leaves(NAMED),
     "grid": {"x": _AXIS, "y": _AXIS, "z": _AXIS, "nyquist": None},
     "equation": _leaves("kind", "fields") | EQUATION_KEYS["nls"] | EQUATION_KEYS["multisymplectic"],
-    "initial": {"normalize": None, NAMED: _FILE},
+    "initial": {"normalize": None, "normalize_total": None, NAMED: _FILE},
     "exact": _leaves(NAMED),
     "time": _leaves("accuracy", "step", "steps", "start", "end", "order", "method", "quadrature", "nodes"),
     "solver": _leaves("kind", "driver", "tolerance", "max_iterations", "fft"),
@@ -40,7 +40,7 @@ KEYS: Table = {
     "observables": _leaves(NAMED),
 }
 # An override of one key in a group drops the others.
-_RIVALS = ({"accuracy", "step", "steps"}, {"points", "cells"}, {"order", "nodes"})
+_RIVALS = ({"accuracy", "step", "steps"}, {"points", "cells"}, {"order", "nodes"}, {"normalize", "normalize_total"})
 _OTHER_NAMES = {
     "step": "dt h time_step timestep",
     "accuracy": "rtol atol tol error precision",
@@ -127,7 +127,7 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
         else:
             table[key] = dict(shared)
         table = table[key]
-    if path[0] in ("time", "grid"):
+    if path[0] in ("time", "grid", "initial"):
         for rival in next((group for group in _RIVALS if path[-1] in group), set()) - {path[-1]}:
             table.pop(rival, None)
     table[path[-1]] = value

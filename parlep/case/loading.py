@@ -120,10 +120,11 @@ def _settle_equation(equation: Table) -> None:
 
 
 def _settle_initial(initial: Table) -> None:
-    if _word(initial.get("normalize")) == "true":
-        raise InputError("initial.normalize: true is no charge; give the one to rescale to, as in normalize = 1")
-    if _word(initial.get("normalize", "")) in _OFF:
-        del initial["normalize"]
+    for key in ("normalize", "normalize_total"):
+        if _word(initial.get(key)) == "true":
+            raise InputError(f"initial.{key}: true is no charge; give the one to rescale to, as in {key} = 1")
+        if _word(initial.get(key, "")) in _OFF:
+            del initial[key]
 
 
 def _word(value: object) -> str:

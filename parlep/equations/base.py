@@ -14,7 +14,7 @@ from parlep.expressions import check_name
 MOST_FIELDS = 16
 _STORED_NAMES: tuple[str, ...] = ("energy_density", "local_energy_residual", "restart", "inputs", "case")
 _STORED_NAMES += ("step", "time", "energy", "charge")  # beside the fields in what `open_run` gives
-_STORED_NAMES += ("normalize", "file", "dataset")  # keys that stand beside the fields in a case
+_STORED_NAMES += ("normalize", "normalize_total", "file", "dataset")  # keys that stand beside the fields in a case
 
 
 class Equation(Frozen, ABC):

@@ -1,6 +1,7 @@
 """The state that a simulation or a search for a ground state starts from."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,33 @@ from parlep.expressions import number, parse
 from parlep.models.base import Model
 from parlep.space.fill import by_field, fill, is_data
 from parlep.space.sources import regridded
+
+
+@dataclass(frozen=True)
+class Total:
+    """In the place of `normalize`: the charge of all fields together, a number or a formula of the parameters."""
+
+    charge: Any
+
+    def value(self, equation: Equation) -> float:
+        key = "initial.normalize_total"
+        if not equation.densities:
+            raise InputError(f"{key}: a general system has no charge to scale to; remove the key")
+        return checks.positive(number(self.charge, key, equation.parameters), key)
+
+
+def scaling(normalize: Any, normalize_total: Any) -> Any:
+    """The `normalize` of `set_initial`, from the two keys."""
+    if normalize is not None and normalize_total is not None:
+        raise InputError("initial.normalize_total: normalize sets the charges already; keep one of the two")
+    return normalize if normalize_total is None else Total(normalize_total)
+
+
+def scaling_table(normalize: Any) -> dict[str, Any]:
+    """The reverse of `scaling`, as keys of `[initial]`."""
+    if isinstance(normalize, Total):
+        return {"normalize_total": normalize.charge}
+    return {} if normalize is None else {"normalize": normalize}
 
 
 def set_initial(
@@ -27,12 +55,22 @@ def set_initial(
         data = source if is_data(source) else parse(source, key, (*grid.axes, "t"), equation.parameters, noise=True)
         fill(state[equation.fields.index(name)], grid, data, name, key, time, parameters=equation.parameters)
     model.complete(state, list(given))
-    if normalize is not None:
+    if isinstance(normalize, Total):
+        _normalize_total(state, model, normalize.value(equation))
+    elif normalize is not None:
         _normalize(state, model, equation, normalize)
     with np.errstate(all="ignore"):
         energy = model.measure(state, time).energy
     if not math.isfinite(energy):
         raise InputError("initial: its energy is not finite; look for huge values, or a nonlinearity singular at them")
+
+
+def _normalize_total(state: np.ndarray, model: Model, wanted: float) -> None:
+    with np.errstate(all="ignore"):
+        total = sum(model.measure(state, 0.0).charges.values())
+    if not 0 < total < math.inf:
+        raise InputError(f"initial.normalize_total: the fields have charge {total:g}, which cannot be scaled")
+    state *= math.sqrt(wanted / total)
 
 
 def _normalize(state: np.ndarray, model: Model, equation: Equation, normalize: Any) -> None:

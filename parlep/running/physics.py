@@ -14,6 +14,7 @@ from parlep.expressions import number, parse
 from parlep.expressions.limits import Refusal, bounded_work
 from parlep.models import pick
 from parlep.models.probes import Probes
+from parlep.models.start import Total, scaling
 from parlep.running.statements import Table, equation_of, grid_of, is_file, source
 from parlep.space.fill import by_field
 from parlep.space.sources import FileArray
@@ -38,8 +39,8 @@ class Physics:
         initial, observables = dict(case.get("initial", {})), case.get("observables", {})
         if len(observables) > MAX_OBSERVABLES:
             raise InputError(f"observables: there are {len(observables)} and the limit is {MAX_OBSERVABLES}; use fewer")
-        found: Table = {"initial.normalize": _charges(initial.pop("normalize", {}), equation)}
-        for name, given in by_field(initial, (*equation.fields, "normalize"), "initial").items():
+        found = _charges(scaling(initial.pop("normalize", None), initial.pop("normalize_total", None)), equation)
+        for name, given in by_field(initial, (*equation.fields, "normalize", "normalize_total"), "initial").items():
             key, names = f"initial.{name}", (*grid.axes, "t")
             if is_file(given):
                 found[key] = _file(source(given))
@@ -79,12 +80,14 @@ def with_start_of(case: Table, stored: Table) -> Table:
     return {section: table for section, table in merged.items() if table}
 
 
-def _charges(normalize: Any, equation: Equation) -> dict[str, float]:
+def _charges(normalize: Any, equation: Equation) -> Table:
+    if isinstance(normalize, Total):
+        return {"initial.normalize_total": normalize.value(equation)}
     key = "initial.normalize"
-    sources = by_field(normalize, equation.fields, key)
+    sources = by_field({} if normalize is None else normalize, equation.fields, key)
     if sources and not equation.densities:
         raise InputError(f"{key}: a general system has no charge to scale to; remove the key")
-    return {name: positive(number(source, key, equation.parameters), key) for name, source in sources.items()}
+    return {key: {name: positive(number(source, key, equation.parameters), key) for name, source in sources.items()}}
 
 
 def _file(array: FileArray) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ import tomli_w
 
 from parlep.equations.base import Equation
 from parlep.integrators.solver import Solver
+from parlep.models.start import scaling_table
 from parlep.running.evolution import Evolution
 from parlep.running.schedule import Output
 from parlep.running.statements import Table
@@ -45,7 +46,7 @@ def as_case(
         "parameters": {name: complex(value) for name, value in equation.parameters.items()},
         "grid": grid.table(),
         "equation": equation.table(),
-        "initial": start | ({} if normalize is None else {"normalize": normalize}),
+        "initial": start | scaling_table(normalize),
         "exact": by_field({} if exact is None else exact, equation.fields, "exact"),
         "observables": observables,
         "time": time,

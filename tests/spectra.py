@@ -2,15 +2,27 @@
 
 import numpy as np
 from ducc0 import fft
+from scipy.fft import dct, dst
 
 from parlep.base.team import Team
 from parlep.codegen.passes import Kernel, Pass
-from parlep.transforms.bases import Fourier
+from parlep.transforms.bases import Cosine, Fourier, Sine
 from parlep.transforms.layout import Layout
 
 
-def layout_of(shape, cuts=None, comm=None):
-    return Layout(tuple(Fourier(0, 1, n) for n in shape), Team(comm), cuts or (1,) * len(shape))
+def layout_of(shape, cuts=None, comm=None, waves="eee"):
+    """`waves` has a letter for each axis: exponentials, sines or cosines."""
+    bases = tuple({"e": Fourier, "s": Sine, "c": Cosine}[wave](0, 1, n) for wave, n in zip(waves, shape, strict=False))
+    return Layout(bases, Team(comm), cuts or (1,) * len(shape))
+
+
+def exact_modes(whole, layout):
+    for axis, basis in enumerate(layout.bases, 1):
+        if isinstance(basis, Fourier):
+            whole = fft.c2c(whole, (axis,))
+        else:
+            whole = (dst if isinstance(basis, Sine) else dct)(whole, axis=axis, norm="ortho") * np.sqrt(basis.size)
+    return whole
 
 
 def noise(transform, rows):
@@ -22,7 +34,7 @@ def noise(transform, rows):
 def assert_agrees_with_ducc0(transform, rows):
     layout, whole = transform.layout, noise(transform, rows)
     mine, tolerance = np.ascontiguousarray(whole[:, *layout.local_slice]), 8 * np.finfo(transform.dtype).eps
-    exact = fft.c2c(whole.astype(complex), tuple(range(1, whole.ndim)))
+    exact = exact_modes(whole.astype(complex), layout)
     spectra = transform.forward(mine, transform.new_spectrum(rows))
     indices = np.broadcast_arrays(*transform.mode_indices())
     held = (spectra != 0).any(axis=0)  # the rest is padding

@@ -29,6 +29,24 @@ def test_random_sizes_in_each_width_and_precision(vector_bytes, dtype, axes):
     assert_agrees_with_ducc0(generated(tuple(map(int, shape)), dtype, width), rows=2)
 
 
+@pytest.mark.parametrize(
+    ("shape", "waves", "dtype", "width"),
+    [
+        ((45, 48), "sc", "complex128", 4),
+        ((6, 15, 20), "cse", "complex128", 2),
+        ((4,), "s", "complex128", 2),
+        ((2, 192), "cs", "complex64", 8),
+        ((512,), "c", "complex64", 16),
+        ((5120,), "s", "complex128", 4),
+    ],
+    ids=str,
+)
+def test_sines_and_cosines_on_each_axis(shape, waves, dtype, width):
+    layout = layout_of(shape, waves=waves)
+    assert_agrees_with_ducc0(GeneratedTransform(layout, dtype, 2, Workers(), Memory(), width), rows=2)
+    assert_agrees_with_ducc0(plan(layout, dtype, 2, fft="ducc0"), rows=2)
+
+
 @pytest.mark.parametrize("shape", [(4096, 16), (3, 8192)], ids=str)
 def test_lines_longer_than_the_nearest_cache(shape):
     assert_agrees_with_ducc0(generated(shape, complex, 4), rows=3)
@@ -73,9 +91,10 @@ def test_single_precision_works_in_the_memory_of_double(shape):
         assert_agrees_with_ducc0(transform, rows=2)
 
 
-def test_a_long_run_of_round_trips_keeps_the_norm():
+@pytest.mark.parametrize(("shape", "waves"), [((240, 200), "ee"), ((45, 96), "sc")], ids=str)
+def test_a_long_run_of_round_trips_keeps_the_norm(shape, waves):
     """Twiddle factors that were all a little too long or too short would show as a drift of charge."""
-    transform = plan(layout_of((240, 200)), complex, 1)
+    transform = plan(layout_of(shape, waves=waves), complex, 1)
     field = noise(transform, 1)
     transform.take(field)
     for _ in range(200):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import ellipe, ellipk
-from twins import difference, mirrored, pair, twin_grid
+from twins import LARGE, difference, mirrored, pair, twin_grid
 from whirls import core, saved, worst_miss
 
 import parlep
@@ -64,9 +64,26 @@ def test_two_standing_waves_have_a_momentum():
     assert sim.momentum() == pytest.approx((-8 / 3,), abs=1e-5)
 
 
-@pytest.mark.parametrize("method", ["DensityCRK", "Split"])
-def test_the_other_methods_agree_with_the_twin(method):
-    assert difference(*pair((D, N), getattr(parlep, method)(4))) < 1e-12
+def test_a_split_step_agrees_with_its_twin():
+    assert difference(*pair((D, N), parlep.Split(4))) < 1e-12
+
+
+def test_the_density_scheme_keeps_both_local_laws_on_the_generated_transform():
+    walled, twin = pair((N, D), parlep.DensityCRK(4), sides=LARGE, local_energy=True)
+    start = walled.diagnostics()
+    assert walled.statistics()["fft"] == "generated"
+    assert difference(walled, twin, steps=3) < 1e-12
+    row = walled.diagnostics()
+    for law in "energy", "charge":
+        assert row[law] == pytest.approx(start[law], rel=1e-13)
+        assert row[f"local_{law}_residual"] < 3 * twin.diagnostics()[f"local_{law}_residual"] < 1e-9
+
+
+def test_an_accuracy_is_met_between_walls():
+    walled, twin = pair((D, N), None, step=None, accuracy=1e-12)
+    for sim in walled, twin:
+        sim.run(0.02)
+    assert difference(walled, twin, steps=0) < 1e-11
 
 
 def test_the_hard_boxs_chemical_potential():
@@ -75,6 +92,15 @@ def test_the_hard_boxs_chemical_potential():
     grid = parlep.Grid(x=(0, 1, 32), boundary=D)
     ground = parlep.ground_state(grid, parlep.NLS(interaction="50/2*n^2"), initial="x*(1 - x)", normalize=1)
     assert ground.chemical_potential == pytest.approx(2 * ellipk(m) ** 2 * (1 + m), abs=1e-9)
+
+
+def test_a_resumed_run_keeps_its_accuracy(tmp_path):
+    first, second = (loads(CASE.replace("step = 0.02", "accuracy = 1e-8")).simulation() for _ in range(2))
+    first.run(0.1, tmp_path)
+    second.run(0.2, tmp_path, resume=True)
+    fine = loads(CASE.replace("0.02", "0.002\norder = 8")).simulation()
+    fine.run(0.2)
+    assert np.linalg.norm(second.state["psi"] - fine.state["psi"]) < 2e-8 * np.linalg.norm(fine.state["psi"])
 
 
 def test_a_run_restarts_exactly_and_its_files_know_the_walls(tmp_path):

@@ -5,6 +5,7 @@ import numpy as np
 import parlep
 
 SIDES = [(0.0, 3.0, 13), (-1.0, 1.5, 10), (2.0, 4.0, 6)]
+LARGE = [(0.0, 30.0, 90), (0.0, 16.0, 48)]  # enough points for the generated transform
 
 
 def twin_grid(grid, comm=None):

@@ -26,6 +26,10 @@ class Layout:
         return tuple(basis.size for basis in self.bases)
 
     @cached_property
+    def boundaries(self) -> tuple[str, ...]:
+        return tuple(basis.boundary for basis in self.bases)
+
+    @cached_property
     def periodic(self) -> bool:
         """Whether no axis has walls."""
         return all(isinstance(basis, Fourier) for basis in self.bases)

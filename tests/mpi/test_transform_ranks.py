@@ -27,6 +27,13 @@ def test_uneven_shares_with_threads_that_differ_among_the_ranks(shape, cuts, dty
         assert_kernels_see_every_number(transform)
 
 
+@pytest.mark.parametrize("cuts", PENCILS, ids=str)
+def test_sines_and_cosines_on_uneven_shares(cuts):
+    transform = plan(layout_of((25, 10, 80), cuts, waves="scs"), complex, DEPTH)
+    assert transform.name == "generated"
+    assert_agrees_with_ducc0(transform, rows=2)
+
+
 @pytest.mark.parametrize("fft", ["auto", "ducc0"])
 @pytest.mark.parametrize("cuts", [(RANKS, 1, 1), (1, RANKS, 1)], ids=str)
 def test_all_rows_share_a_message_and_single_precision_halves_it(cuts, fft):

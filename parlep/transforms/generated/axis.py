@@ -50,6 +50,7 @@ class Axis:
     place: Literal["first", "middle", "last"]
     real: np.dtype
     width: int
+    boundary: str = "periodic"
 
     @property
     def vector_bytes(self) -> int:
@@ -94,12 +95,18 @@ class Axis:
         return np.pad(order, (0, self.mode_length - self.length))
 
     @cached_property
+    def lane_frequencies(self) -> np.ndarray:
+        """The frequency in each vector of modes; on the last axis, in each of its lanes."""
+        if self.place != "last":
+            return self._frequencies[:, None]
+        tiles = self._frequencies.reshape(-1, 1, self.width)
+        return (tiles + self.length * np.arange(self.width)[:, None]).reshape(-1, self.width)
+
+    @cached_property
     def modes(self) -> np.ndarray:
         """The index of the mode in each vector; on the last axis, of each of a vector's interleaved numbers."""
-        if self.place != "last":
-            return self._frequencies
-        tiles = self._frequencies.reshape(-1, 1, self.width)[..., np.argsort(self.lane_points)]
-        return (tiles + self.length * np.arange(self.width)[:, None]).reshape(-1, self.width)
+        k = self.lane_frequencies[:, np.argsort(self.lane_points) if self.place == "last" else 0]
+        return self.n - 1 - k if self.boundary == "dirichlet" else k
 
     @cached_property
     def twiddles(self) -> list[np.ndarray]:

@@ -19,6 +19,7 @@ from parlep.codegen import jit
 from parlep.transforms.generated.axis import Axis
 from parlep.transforms.generated.stages import Interleaved, LineWriter, Scattered, Scratch, Storage, scratch_bytes
 from parlep.transforms.generated.vectors import I64, POINTER, Value, Writer
+from parlep.transforms.generated.walls import WallWriter, wall_tables
 
 KERNEL = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, I64, I64, I64, POINTER])
 
@@ -59,9 +60,9 @@ class Driver:
         self.axis = axis
         library = jit.load(f"{_generator()} {axis}", lambda: _module(axis))
         self._function = library.function("drive", ctypes.c_char_p, ctypes.c_void_p, ctypes.c_void_p)
-        twiddles = np.concatenate(axis.twiddles)
-        self._twiddles = aligned(twiddles.shape, axis.real)
-        self._twiddles[:] = twiddles
+        tables = np.concatenate(axis.twiddles).astype(axis.real), *wall_tables(axis)
+        self._twiddles = aligned((sum(table.nbytes for table in tables),), np.uint8)
+        np.concatenate([table.view(np.uint8) for table in tables], out=self._twiddles)
         self._scratch = [aligned((scratch_bytes(axis),), np.uint8) for _ in range(threads)]
         self._addresses = [(line.ctypes.data, self._twiddles.ctypes.data) for line in self._scratch]
 
@@ -72,7 +73,7 @@ class Driver:
 @cache
 def _generator() -> str:
     """Changes with the code that writes the module."""
-    files = (Path(__file__).with_name(f"{name}.py") for name in ("axis", "vectors", "stages", "driver"))
+    files = (Path(__file__).with_name(f"{name}.py") for name in ("axis", "vectors", "stages", "walls", "driver"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -91,7 +92,20 @@ def _line_function(module: ir.Module, axis: Axis, inward: bool) -> ir.Function:
     half = axis.mode_length // 2
     wanted = range(half) if inward else range(half, axis.mode_length)
     forward = inward == (axis.place == "first")
-    LineWriter(w, forward, points, modes, Scratch(w, scratch), twiddles, ahead, wanted).write()
+    line = Scratch(w, scratch)
+    if axis.boundary == "periodic":
+        LineWriter(w, forward, points, modes, line, twiddles, ahead, wanted).write()
+    else:
+        fourier = LineWriter(w, forward, line, line, line, twiddles, ahead, wanted)
+        walls = WallWriter(w, line, w.at(twiddles, sum(map(len, axis.twiddles)), axis.real.itemsize))
+        if forward:
+            walls.fold(points)
+            fourier.write()
+            walls.pair(modes, forward)
+        else:
+            walls.pair(modes, forward)
+            fourier.write()
+            walls.unfold(points)
     w.builder.ret_void()
     return function
 

@@ -8,7 +8,7 @@ memory twice. A transpose brings a few columns at a time into a small buffer, wh
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -22,11 +22,15 @@ from parlep.transforms.layout import Layout
 from parlep.transforms.transform import Transform, Visit, add_up
 
 
-def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int) -> tuple[Axis, ...]:
+def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int, boundaries: Sequence[str] = ()) -> tuple[Axis, ...]:
     real = np.zeros(0, dtype).real.dtype
-    first, *middle, last = shape if len(shape) > 1 else (1, *shape)
-    middles = (Axis(n, "middle", real, width) for n in middle)
-    return Axis(first, "first", real, width), *middles, Axis(last, "last", real, width)
+    sides = list(zip(shape, boundaries or ["periodic"] * len(shape), strict=True))
+
+    def axis(place: Literal["first", "middle", "last"], side: tuple[int, str]) -> Axis:
+        return Axis(side[0], place, real, width, side[1])
+
+    first, *middle, last = sides if len(sides) > 1 else ((1, "periodic"), *sides)
+    return axis("first", first), *(axis("middle", side) for side in middle), axis("last", last)
 
 
 class _Slab:
@@ -47,7 +51,10 @@ class _Slab:
 
 
 class GeneratedTransform(Transform):
-    """Complex fields on Fourier axes whose sizes are products of 2, 3 and 5. `width` must divide the last size."""
+    """Complex fields on axes whose sizes are products of 2, 3 and 5.
+
+    `width` must divide the last size, and so must its square if that axis has walls.
+    """
 
     name = "generated"
 
@@ -55,7 +62,8 @@ class GeneratedTransform(Transform):
         self, layout: Layout, dtype: DTypeLike, depth: int, workers: Workers, memory: Memory, width: int
     ) -> None:
         super().__init__(layout, dtype, depth, workers)
-        self._axes, self._pencils, self._pipeline = axes_of(layout.shape, dtype, width), layout.pencils, Pipeline()
+        self._axes = axes_of(layout.shape, dtype, width, layout.boundaries)
+        self._pencils, self._pipeline = layout.pencils, Pipeline()
         cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
         self.division = division = Division(self._axes, cuts[:2], place[:2], depth)
         progress = self._pipeline.progress if self._pencils else None

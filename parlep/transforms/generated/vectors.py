@@ -109,18 +109,18 @@ class Writer:
         rr, ii, ri, ir_ = (b.fmul(u[p], v[q], flags=FUSE) for p, q in ((0, 0), (1, 1), (0, 1), (1, 0)))
         return Vector(b.fsub(rr, ii, flags=FUSE), b.fadd(ri, ir_, flags=FUSE))
 
-    def _times_minus_i(self, u: Vector) -> Vector:
+    def times_minus_i(self, u: Vector) -> Vector:
         return Vector(u.im, self.builder.fneg(u.re, flags=FUSE))
 
     def _rotate(self, u: Vector, turns: int, n: int) -> Vector:
         """u·exp(-2πi turns/n)."""
         while 4 * turns >= n:
-            u, turns, n = self._times_minus_i(u), 4 * turns - n, 4 * n
+            u, turns, n = self.times_minus_i(u), 4 * turns - n, 4 * n
         if turns == 0:
             return u
         root = complex(roots(np.array(turns), n))
         if 8 * turns == n:
-            return self.scale(self.add(u, self._times_minus_i(u)), root.real)
+            return self.scale(self.add(u, self.times_minus_i(u)), root.real)
         return self.multiply(u, Vector(self.constant(root.real), self.constant(root.imag)))
 
     def butterfly(self, x: Sequence[Lazy]) -> Iterator[tuple[int, Vector]]:
@@ -159,12 +159,16 @@ class Writer:
         for k in half:
             terms = list(zip(pairs, roots(k * np.array(half), n), strict=True))
             even = reduce(self.add, (self.scale(pair[0], root.real) for pair, root in terms), first)
-            odd = self._times_minus_i(reduce(self.add, (self.scale(pair[1], -root.imag) for pair, root in terms)))
+            odd = self.times_minus_i(reduce(self.add, (self.scale(pair[1], -root.imag) for pair, root in terms)))
             yield k, self.add(even, odd)
             yield n - k, self.subtract(even, odd)
 
     def _shuffle(self, u: Value, v: Value, picks: np.ndarray) -> Value:
         return self.builder.shuffle_vector(u, v, ir.VectorType(I32, self.axis.width)(picks.tolist()))
+
+    def shuffle(self, u: Vector, v: Vector, picks: np.ndarray) -> Vector:
+        """Some of the lanes of two vectors, those of v being numbered after those of u."""
+        return Vector(*(self._shuffle(*parts, picks) for parts in zip(u, v, strict=True)))
 
     def _zip_picks(self) -> np.ndarray:
         lanes = np.argsort(self.axis.lane_points)

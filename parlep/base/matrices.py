@@ -1,19 +1,35 @@
 """Small dense matrices, alone or in stacks, handled so that the units of their rows and columns do not matter."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 RANK_TOLERANCE = 1e-12
+_RUIZ_ROUNDS = 8  # each halves the exponents that are left
+
+Lines = tuple[np.ndarray, np.ndarray]
+"""A number for each row, and one for each column."""
 
 
-def inverse_root(sizes: np.ndarray) -> np.ndarray:
-    """Powers of two near 1/√sizes, and 1 for a size of zero. Scaling by them is exact."""
-    return np.ldexp(1.0, -(np.frexp(sizes)[1] // 2))
+def equilibrate(start: Lines, largest: Callable[[np.ndarray, np.ndarray], Lines]) -> Lines:
+    """Ruiz's iteration: scales that bring the largest entry of each row and column near 1, for any kind of matrix.
+
+    largest(rows, columns) gives those entries of the matrix so scaled. Each round divides a line by a power of two near
+    the root of its entry, which is exact. Many scalings reach the goal. The one found does not depend on the user's
+    units if `start` does not, so callers start from the one that brings the geometric mean of each line to 1.
+    """
+    rows, columns = start
+    for _ in range(_RUIZ_ROUNDS):
+        r, c = (np.ldexp(1.0, -(np.frexp(sizes)[1] // 2)) for sizes in largest(rows, columns))
+        if (r == 1).all() and (c == 1).all():
+            break
+        rows, columns = rows * r, columns * c
+    return rows, columns
 
 
-def _without_units(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _without_units(sizes: np.ndarray) -> Lines:
     """Powers of two for the rows and columns that bring all nonzero entries near 1, by least squares in logarithms."""
     *stack, m, n = sizes.shape
     flat = sizes.reshape(math.prod(stack), m * n)
@@ -30,13 +46,13 @@ def _without_units(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def balanced(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(r·matrices·c, r, c), with a column r and a row c of scales that bring each line's largest entry near 1."""
-    rows, columns = _without_units(abs(matrices))
-    sizes = rows * abs(matrices) * columns
-    for _ in range(8):
-        r, c = (inverse_root(sizes.max(axis, keepdims=True, initial=0)) for axis in (-1, -2))
-        if (r == 1).all() and (c == 1).all():
-            break
-        rows, columns, sizes = rows * r, columns * c, r * sizes * c
+    sizes = abs(matrices)
+
+    def largest(rows: np.ndarray, columns: np.ndarray) -> Lines:
+        scaled = rows * sizes * columns
+        return scaled.max(-1, keepdims=True, initial=0), scaled.max(-2, keepdims=True, initial=0)
+
+    rows, columns = equilibrate(_without_units(sizes), largest)
     return rows * matrices * columns, rows, columns
 
 

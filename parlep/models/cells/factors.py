@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from parlep.base.matrices import inverse_root
+from parlep.base.matrices import Lines, equilibrate
 from parlep.errors import InputError
 
 SINGULAR = (
@@ -14,28 +14,29 @@ SINGULAR = (
 )
 
 
-def scales(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two for the rows and for the columns that bring the largest entry of each near 1.
-
-    Many scalings do that. The one that is found does not depend on the user's units, since it starts from the one that
-    brings the geometric mean of each line to 1.
-    """
+def scales(matrix: sparse.sparray) -> Lines:
+    """Powers of two for the rows and for the columns that bring the largest entry of each near 1."""
     sizes = abs(sparse.coo_array(matrix))
     sizes.eliminate_zeros()
+
+    def largest(rows: np.ndarray, columns: np.ndarray) -> Lines:
+        entries, found = sizes.data * rows[sizes.row] * columns[sizes.col], (0 * rows, 0 * columns)
+        for out, lines in zip(found, sizes.coords, strict=True):
+            np.maximum.at(out, lines, entries)
+        return found
+
+    return equilibrate(_geometric_scales(sizes), largest)
+
+
+def _geometric_scales(sizes: sparse.coo_array) -> Lines:
+    """Powers of two that bring the geometric mean of each line to 1, by turns for the rows and the columns."""
     logs, pattern = sparse.csr_array((np.log2(sizes.data), sizes.coords), sizes.shape), (sizes != 0).astype(float)
     totals, counts = ([each.sum(axis=axis) for axis in (1, 0)] for each in (logs, pattern))
     columns = np.zeros(sizes.shape[1])
     for _ in range(200):
         rows = -(totals[0] + pattern @ columns) / counts[0].clip(1)
         columns = -(totals[1] + rows @ pattern) / counts[1].clip(1)
-    factors = [np.exp2(each.round()) for each in (rows, columns)]
-    for _ in range(8):
-        entries = sizes.data * factors[0][sizes.row] * factors[1][sizes.col]
-        for factor, lines in zip(factors, sizes.coords, strict=True):
-            largest = np.zeros(len(factor))
-            np.maximum.at(largest, lines, entries)
-            factor *= inverse_root(largest)
-    return factors[0], factors[1]
+    return np.exp2(rows.round()), np.exp2(columns.round())
 
 
 class BandLU:

@@ -77,9 +77,9 @@ def _blocks(state: SavedState, name: str, box: Box, team: Team) -> Iterator[tupl
         rows, signs = _continued(np.arange(first - _HALO, min(first + at_once, stop) + _HALO), box, 0)
         block = np.empty((len(rows), *(count + 2 * _HALO for count in box.shape[1:])), complex)
         for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) != 1) + 1):
-            block[run[0] : run[-1] + 1, *inside] = state.read(name, slice(rows[run[0]], rows[run[-1]] + 1))
+            block[run[0] : run[-1] + 1][:, *inside] = state.read(name, slice(rows[run[0]], rows[run[-1]] + 1))
         for row in np.flatnonzero(signs < 0).tolist():
-            block[row, *inside] *= -1
+            block[row][*inside] *= -1
         for axis, count in enumerate(box.shape[1:], 1):
             halo = np.r_[-_HALO:0, count : count + _HALO]
             along = np.moveaxis(block, axis, 0)

@@ -6,7 +6,8 @@ import numpy as np
 
 from parlep.errors import InputError
 
-K, V = TypeVar("K"), TypeVar("V")
+K = TypeVar("K")
+V = TypeVar("V")
 
 
 class FrozenError(InputError, AttributeError):

@@ -95,7 +95,7 @@ def _remainder(dividend: Range, divisor: Range, quotient: Range) -> Range:
 
 
 def _branches(*ranges: Range) -> Range:
-    low, high = np.inf, -np.inf
+    low, high = np.array(np.inf), np.array(-np.inf)
     for value, (always, ever) in reversed(list(zip(ranges[::2], ranges[1::2], strict=True))):
         low = np.where(always, value[0], np.where(ever, np.fmin(low, value[0]), low))
         high = np.where(always, value[1], np.where(ever, np.fmax(high, value[1]), high))

@@ -73,5 +73,5 @@ class SystemSolve(LinearPart):
         rate = (np.eye(s) if self._G is None else self._G)[0] / self._h
         B = modes.pencil.matrices(np.stack([k[at] for k in modes.k], axis=1))
         left = modes.pencil.M @ (rate @ c) + np.einsum("mab,bm->am", B, self._X[0] @ c)
-        result[:, *at] = left - self._start - self._right[::s]
+        result[:, at[0], at[1]] = left - self._start - self._right[::s]
         return result

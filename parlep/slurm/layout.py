@@ -33,7 +33,7 @@ def layout_advice(grid: Mesh, ranks: int, threads: int = 1, real: bool = False) 
 
 
 def _has_transposes(grid: Mesh) -> bool:
-    return grid.periodic and len(grid.shape) > 1
+    return grid.is_fourier and len(grid.shape) > 1
 
 
 def _messages(grid: Mesh, ranks: int, real: bool) -> int | None:

@@ -16,7 +16,7 @@ from parlep.expressions import INDEX, number
 class Mesh(ABC):
     """Points along named axes, of which this rank holds the block at `local_slice`. MPI starts at first need."""
 
-    periodic: bool  # whether this is a spectral `Grid`, with or without walls
+    is_fourier: bool  # whether this is a spectral `Grid`, with or without walls
     axes: tuple[str, ...]
     shape: tuple[int, ...]
     bounds: list[tuple[float, float]]
@@ -37,6 +37,11 @@ class Mesh(ABC):
     def walled(self) -> dict[str, str]:
         """The `boundaries` that are not periodic, by axis."""
         return {axis: word for axis, word in zip(self.axes, self.boundaries, strict=True) if word != "periodic"}
+
+    @property
+    def periodic(self) -> bool:
+        """Whether this is a spectral grid without walls."""
+        return self.is_fourier and not self.walled
 
     @property
     @abstractmethod

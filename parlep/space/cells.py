@@ -29,7 +29,7 @@ class Cells(Mesh):
     or, for a general system, a list of the fields that vanish there.
     """
 
-    periodic = False
+    is_fourier = False
     axes = ("x",)
 
     def __init__(self, x: Any, nodes: int = 3, boundary: Any = "periodic", *, comm: Any = None) -> None:

@@ -31,7 +31,7 @@ class Grid(Mesh):
     wavenumber -N/2, and `"zero"` gives it 0, which makes D the real matrix of Li and Wu. The second derivative is D·D.
     """
 
-    periodic = True
+    is_fourier = True
 
     def __init__(
         self,

@@ -49,7 +49,7 @@ def common_attributes(grid: Mesh) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "bounds": np.array(grid.bounds, float).ravel(),  # NetCDF has no attributes of two dimensions
-        "fourier": int(grid.periodic),
+        "fourier": int(grid.is_fourier),
         **({"boundary": ",".join(grid.boundaries)} if set(grid.boundaries) != {"periodic"} else {}),
     }
 

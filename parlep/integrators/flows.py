@@ -24,31 +24,39 @@ class Flows:
         self._before, self._after, self._span = np.zeros(()), np.zeros(()), np.zeros(())
         self._node, self._stage = np.zeros((), np.int64), np.zeros((), np.int64)
         self._drift = modes.bind(_drift(modes.rows), h=h, shift=shift, span=self._span)
-        self._kicks: dict[tuple[bool, bool, bool], Pass] = {}
+        self._kicks: dict[tuple[str, bool, bool], Pass] = {}
 
     def drift(self, span: float) -> None:
         self._span[...] = span
         self._transform.spectral([self._drift], self._fields)
 
     def kick(
-        self, before: float, after: float, node: int = 0, *, first: bool = False, stage: int | None = None
+        self,
+        before: float,
+        after: float,
+        node: int = 0,
+        *,
+        first: bool = False,
+        stage: int | None = None,
+        from_c: bool = False,
     ) -> None:
         """Kick for the time `before`, put the change since the start into that `stage` of c, and kick for `after`.
 
-        The `first` kick starts from the state. If no time comes `after`, the fields are not sent on. Coefficients
-        that depend on t are taken at the `node`.
+        The `first` kick starts from the state, and one `from_c` from fields that have been put in that stage of c. If
+        no time comes `after`, the fields are not sent on. Coefficients that depend on t are taken at the `node`.
         """
-        variant = first, stage is not None, after != 0
+        origin = "state" if first else "c" if from_c else "block"
+        variant = origin, stage is not None, after != 0
         if variant not in self._kicks:
             source = ForceSource(self._force, self._transform.dtype == np.complex64)
             tables = {"before": self._before, "after": self._after, "node": self._node, "stage": self._stage}
             self._kicks[variant] = self._bind(_kick(source, self._stages, *variant), source, **tables)
         self._before[...], self._after[...], self._node[...], self._stage[...] = before, after, node, stage or 0
-        self._transform.physical([self._kicks[variant]], self._fields, load=not first, store=after != 0)
+        self._transform.physical([self._kicks[variant]], self._fields, load=origin == "block", store=after != 0)
 
 
-def _kick(source: ForceSource, s: int, first: bool, keeps: bool, goes_on: bool) -> Kernel:
-    body = [f"u{f} = {'state' if first else 'block'}[{f}]" for f in source.fields]
+def _kick(source: ForceSource, s: int, origin: str, keeps: bool, goes_on: bool) -> Kernel:
+    body = [f"u{f} = c[{f * s} + stage]" if origin == "c" else f"u{f} = {origin}[{f}]" for f in source.fields]
     body += [*source.coefficients(), *source.variables("u"), *source.terms("node")]
     for f in source.fields:
         body.append(f"angle = -W{f}" if source.single else f"angle = -h * W{f}")

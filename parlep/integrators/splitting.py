@@ -79,7 +79,10 @@ class SplitStepper(Integrator):
                 now = just_inside(time, size)[is_last] if index == 0 or is_last else now
                 self.model.coefficients.tabulate([now], self._driven)
             stage = 0 if is_last or len(self._driven) else None
-            self._flows.kick(*((fraction, 0.0) if is_last else (0.0, fraction)), first=index == 0, stage=stage)
+            if from_c := bool(self.model.mean_fields):  # the convolution needs the transform
+                self.model.look_at(self.model.transform.give(len(self.state), self._change) if index else self.state)
+            spans = (fraction, 0.0) if is_last else (0.0, fraction)
+            self._flows.kick(*spans, first=index == 0, stage=stage, from_c=from_c)
             if len(self._driven):
                 self._work += size * fraction * self._power(now)
             if not is_last:

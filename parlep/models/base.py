@@ -135,6 +135,7 @@ class Model(ABC):
     carrier: Carrier
     compiler: Compiler
     hbar = 1.0
+    mean_fields: Any = None  # the `MeanFields` of an equation with long-range terms
 
     @property
     def carriers(self) -> list[Carrier]:
@@ -163,6 +164,11 @@ class Model(ABC):
     @abstractmethod
     def local_residual(self, step: Step) -> np.ndarray:
         """The rate of change of the energy density plus the divergence of its flux."""
+
+    def look_at(self, state: np.ndarray) -> None:
+        """Make the coefficients that are mean fields those of a state. That destroys what the carrier holds."""
+        if self.mean_fields:
+            self.mean_fields.look_at(state)
 
     def local_charge_residual(self, step: Step) -> np.ndarray:
         """The same for each field's density."""

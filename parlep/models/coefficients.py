@@ -20,7 +20,8 @@ class Coefficients:
     """Rewrites formulas in the `variables` and in new symbols, which stand for arrays on the grid.
 
     `fixed` holds a row for each coefficient that varies in space alone; those in `driven` vary in time. `data` gives
-    the (array, file or function, field name, key) behind symbols that are in the formulas already.
+    the (array, file or function, field name, key) behind symbols that are in the formulas already. The first rows of
+    `fixed` are those of the symbols `live`, which the model itself keeps up to date.
     """
 
     def __init__(
@@ -29,12 +30,13 @@ class Coefficients:
         formulas: Mapping[str, sympy.Expr],
         variables: Sequence[sympy.Symbol],
         data: Mapping[sympy.Symbol, tuple[Any, str, str]] | None = None,
+        live: Sequence[sympy.Symbol] = (),
     ) -> None:
         self.grid, self._variables = grid, set(variables)
         self._found: dict[sympy.Basic, tuple[sympy.Symbol, str]] = {}
         self.formulas = {key: self._rewrite(formula, key) for key, formula in formulas.items()}
         self.driven = {name: part for part, (name, _) in self._found.items() if part.has(TIME)}
-        self.fixed_symbols = tuple(name for name, _ in self._found.values() if name not in self.driven)
+        self.fixed_symbols = (*live, *(name for name, _ in self._found.values() if name not in self.driven))
         self.fixed = aligned((len(self.fixed_symbols), math.prod(grid.local_shape)), float)
         self._blocks = dict(zip(self.fixed_symbols, self.fixed.reshape(-1, *grid.local_shape), strict=True))
         for part, (name, key) in self._found.items():

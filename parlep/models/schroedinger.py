@@ -31,14 +31,18 @@ class NLSModel(Model):
         variables = tuple(map(symbol, equation.densities.values()))
         by_term = {term.name: term.pointwise() for term in equation.terms}
         by_key = {key: formula for formulas in by_term.values() for key, formula in formulas.items()}
-        self.coefficients = Coefficients(grid, by_key, variables, equation.potential_data)
+        mean_fields = {name: rho for term in equation.terms for name, rho in term.mean_fields().items()}
+        self.coefficients = Coefficients(grid, by_key, variables, equation.potential_data, list(mean_fields))
         energies = {
             name: _floored(sympy.Add(*(self.coefficients.formulas[key] for key in keys)), variables)
             for name, keys in by_term.items()
             if keys
         }
+        if mean_fields:
+            energies["long_range"] = sympy.Add(*(name * rho / 2 for name, rho in mean_fields.items()))
         energy = sympy.Add(*energies.values())
-        terms = tuple(energy.diff(n) for n in variables)
+        # A mean field depends on the densities too, which doubles its share of the gradient.
+        terms = tuple((energy + energies.get("long_range", 0)).diff(n) for n in variables)
         coefficients = self.coefficients.fixed_symbols, tuple(self.coefficients.driven)
         self.force = Force(True, variables, terms, *coefficients, energy)
         self._energies = {name: evaluator(formula) for name, formula in energies.items()}

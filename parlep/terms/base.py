@@ -61,6 +61,10 @@ class Term(Frozen, ABC):
         """The (array, function or file; field; key) behind each symbol in `pointwise` that stands for data."""
         return {}
 
+    def mean_fields(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The ρ behind each symbol Φ that stands for a convolution of it. The energy density is ½ Φ ρ."""
+        return {}
+
     def symbol(self, field: str) -> sympy.Expr:
         """λ(k) in the `WAVENUMBERS`, for the energy Σ λ |ψ̂|² over one field's modes."""
         return sympy.S.Zero

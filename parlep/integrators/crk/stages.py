@@ -13,6 +13,7 @@ import numpy as np
 from parlep.base.workers import aligned, padded
 from parlep.codegen.passes import Kernel, Pass
 from parlep.integrators.crk import density_kernel, kernels
+from parlep.integrators.crk.long_range import MeanFieldChange
 from parlep.integrators.legendre import basis, quadrature
 from parlep.integrators.method import CRK, DensityCRK
 from parlep.models.base import LinearPart, Model
@@ -42,6 +43,7 @@ class Stages:
         self._size, self._middle, self._mild = math.nan, np.zeros((), np.int64), np.zeros((), np.int64)
         self._matrix = np.zeros((self.s, self.s), self._real)
         self._passes: dict[Any, Pass] = {}
+        self._mean_fields = MeanFieldChange(model, method, self.state, self.c) if model.mean_fields else None
         self._has_integrals = False  # whether the carrier holds the integrals at the present c
         self.points = 0  # of the rule
         self.sweeps = 0
@@ -73,6 +75,7 @@ class Stages:
             if len(self.driven) != driven * len(times):
                 self.use_drives(aligned((driven * len(times), self._points), float))
             self.model.coefficients.tabulate(times.tolist(), self.driven)
+        self.model.look_at(self._fields)
         self.shift[:] = 0
         self.squares, weighted = self.team.sum(self.visit([self.bound("survey", kernels.survey)])[0]).reshape(2, -1)
         if self.linear.shift is not None:
@@ -207,7 +210,7 @@ class Stages:
 
     def _then_integrals(self, visits: list[Visit], load: bool, more: bool) -> list[Any]:
         """Make visits that change c. If `more` sweeps follow, take the new integrals while each block is in cache."""
-        self._has_integrals = more and not self.linear.explicit
+        self._has_integrals = more and not (self.linear.explicit or self._mean_fields)
         if self._has_integrals:
             visits = [*visits, self._integrals(self.points)]
         return self.visit(visits, load, store=self._has_integrals)
@@ -215,6 +218,8 @@ class Stages:
     def _store_integrals(self, integrals: Pass, state: np.ndarray | None, c: np.ndarray) -> None:
         """Store the integrals in the carrier, with the linear terms that its solve leaves out."""
         visits: list[Visit] = [integrals]
+        if self._mean_fields:
+            visits.append(self._mean_fields.integrals(along=c if state is None else None))
         if self.linear.explicit:
             explicit = self.linear.explicit_terms(state, c)
 

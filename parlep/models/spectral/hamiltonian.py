@@ -113,6 +113,9 @@ class Hamiltonian:
     def hessian(self, state: np.ndarray, time: float, change: np.ndarray, out: np.ndarray) -> np.ndarray:
         """out ← the derivative of Hψ at `state` along `change`. It is linear over the reals only."""
         self.apply_linear(change, out)
+        if mean_fields := self._model.mean_fields:
+            mean_fields.look_at(state)
+            mean_fields.add_response(state, change, out)
         for slab in self.grid.slabs:
             psi, along, values = state[:, slab], change[:, slab], self._model.values(state, slab, time)
             for f, (multiplier, slopes) in enumerate(zip(self._multipliers, self._slopes, strict=True)):
@@ -129,6 +132,7 @@ class Hamiltonian:
 
     def _look_at(self, state: np.ndarray, time: float) -> None:
         """Point the passes at a state and a time."""
+        self._model.look_at(state)
         self._model.coefficients.tabulate([time], self._driven)
         for each in (self._passes.totals, self._passes.add_force):
             each.point_at("state", state.reshape(len(state), -1))

@@ -11,9 +11,11 @@ from parlep.models.base import Carrier, Measures, Step
 from parlep.models.schroedinger import NLSModel
 from parlep.models.spectral.hamiltonian import Hamiltonian
 from parlep.models.spectral.laws import LocalLaws
+from parlep.models.spectral.mean_fields import MeanFields
 from parlep.models.spectral.modes import Modes
 from parlep.models.spectral.solve import ModeSolve
 from parlep.space.grid import Grid
+from parlep.terms.long_range import LongRange
 from parlep.terms.rotation import AngularMomentum
 from parlep.transforms.plan import plan
 
@@ -25,6 +27,8 @@ class SpectralModel(NLSModel):
         self.carrier = self.transform = plan(grid.layout, complex, len(equation.fields) * stages, workers, fft)
         super().__init__(equation, grid)
         self.modes = Modes(equation, self.transform, self.compiler)
+        if pairings := equation.term(LongRange).pairings:
+            self.mean_fields = MeanFields(pairings, self.coefficients.fixed, self.transform, self.compiler)
         self.hamiltonian = Hamiltonian(self, grid, self.modes)
         self._laws = LocalLaws(self, self.transform)
         self._single: Modes | None = None
@@ -41,6 +45,7 @@ class SpectralModel(NLSModel):
         return ModeSolve(modes, list(self.hamiltonian.operators.values()), self.hbar, X, G)
 
     def measure(self, state: np.ndarray, time: float) -> Measures:
+        self.look_at(state)
         energies, charges = self.pointwise_integrals(state, time)
         linear, momenta = self.hamiltonian.linear_energies(state)
         columns = {f"momentum_{axis}": value for axis, value in zip(self.grid.axes, momenta, strict=True)}
@@ -64,4 +69,5 @@ class SpectralModel(NLSModel):
         def potentials(slab: slice) -> Any:
             return self.hamiltonian.multipliers(np.ones(state[:, slab].shape), self.coefficients.values(slab, time))
 
+        self.look_at(state)
         return resolution.tail(self.grid, self.transform, state) | resolution.edge(self.grid, state, potentials)

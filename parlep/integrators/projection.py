@@ -54,7 +54,8 @@ class Projection:
                 (overlaps, square), is_aimed = self._aim(time, now.charges), True
             self._scales[:] = along_charges(rows, now.charges, missing / 2)
             change = energy - now.energy - 2 * overlaps @ self._scales
-            if abs(change) <= _ROUND_OFF * now.scale / 2 or not square > 0:
+            is_last = round_number == _MOST_ROUNDS - 1  # a move would leave its square in the charges
+            if abs(change) <= _ROUND_OFF * now.scale / 2 or not square > 0 or is_last:
                 length = self._distance[...] = 0.0
             else:
                 length = min(abs(change) / (2 * math.sqrt(square * total)), max(reach - used, 0.0))

@@ -23,6 +23,10 @@ from parlep.models.force import ForceSource
 from parlep.models.spectral.model import SpectralModel
 from parlep.models.spectral.solve import ModeSolve
 
+# The projection moves along (H - μ)ψ, which is as small as the step's change. So near a stationary state, the solve's
+# error must be a small part of that change, or so small that the energy does not feel it.
+_PART_OF_CHANGE, _SQUARE_IS_ROUND_OFF = 0.01, 1e-9
+
 
 class DensityStepper(Stepper):
     """Steps with H - μN, where μ is the mean energy of each conserved charge, and then puts exp(-iμt) back."""
@@ -54,6 +58,10 @@ class DensityStepper(Stepper):
         stages.turn_by(mu)
         self._guess.make()
         judge = self._solvers.solve(time, size, tolerance, guessed=True)
+        if tolerance and stages.scale:
+            needed = max(_PART_OF_CHANGE * math.hypot(*stages.norms) / stages.scale, _SQUARE_IS_ROUND_OFF)
+            if judge.sizes[-1] > needed:
+                judge = self._solvers.solve(time, size, needed, guessed=True)
         self._reach = 2 * (tolerance or 0.0)
         return judge
 

@@ -23,6 +23,7 @@ from parlep.running.summary import summarise
 _POLL_SECONDS = 0.2
 _STEPS_BETWEEN_RESOLUTION_CHECKS = 32
 _LARGE_DRIFT = 0.01
+_RUNAWAY_DRIFT = 0.1  # of a split-step's energy; short of a resonance, it only wobbles
 
 
 class Job:
@@ -122,6 +123,7 @@ class Job:
             before, began = sim.time, time.monotonic()
             course.advance()
             self._write_due(before)
+            self._stop_runaway()
             now = time.monotonic()
             self.stops.note_step(now, self._without_compiling(now - began))
         return "finished"
@@ -170,6 +172,19 @@ class Job:
             self.recorder.snapshot(self._attributes())
         if is_due(schedule.checkpoints, before):
             self._checkpoint()
+
+    def _stop_runaway(self) -> None:
+        sim = self.sim
+        is_due = self.row["step"] == sim.step_count or sim.step_count % _STEPS_BETWEEN_RESOLUTION_CHECKS == 0
+        if sim.method.name != "split" or not (is_due or self.course.is_finished()):
+            return
+        drift = self.history.changes(self._current_row())["energy"]
+        if drift > _RUNAWAY_DRIFT * (1 + abs(sim.work) / (self.history.energy_scale or 1.0)):
+            raise SolveError(
+                f"at t = {sim.time:.6g} the energy has run away, by {drift:.0%}: split-step has resonances once the "
+                f"step, {sim.step:g}, times the grid's highest kinetic frequency passes π; start again with a smaller "
+                'time.step, or with time.method = "density" or "crk", which keep the energy and have none'
+            )
 
     def _current_row(self) -> dict[str, float]:
         """Each step is measured at most once, for its row, its snapshot and its checkpoint alike."""

@@ -1,5 +1,7 @@
 """A small trapped cloud that many tests of the core share, so that they share its compiled kernels too."""
 
+import numpy as np
+
 import parlep
 
 TRAP = "(x^2 + 1.3*y^2)/2"
@@ -36,3 +38,27 @@ def largest_drift(sim, steps, quantity="energy", every=10):
     measure = getattr(sim, quantity)
     start = measure()
     return max(abs(getattr(advanced(sim, every), quantity)() / start - 1) for _ in range(steps // every))
+
+
+def departures(sim, steps):
+    """The largest relative changes of energy minus work and of any charge, and the largest local residuals."""
+    sim.local_energy = True
+    first, scale, kept = sim.diagnostics(), sim.energy_scale(), sim.energy() - sim.work
+    rows = [
+        advanced(sim, 1).diagnostics() | {"local_charge": abs(sim.local_charge_residual()).max()} for _ in range(steps)
+    ]
+    charges = [name for name in first if name.startswith("charge")]
+    return {
+        "energy": np.max([abs(row["energy"] - row.get("work", 0) - kept) / scale for row in rows]),
+        "charge": np.max([abs(row[name] / first[name] - 1) for row in rows for name in charges]),
+        "local energy": np.max([row["local_energy_residual"] for row in rows]),
+        "local charge": np.max([row["local_charge"] for row in rows]),
+    }
+
+
+def relative_error(values, expected):
+    return np.linalg.norm(values - expected) / np.linalg.norm(expected)
+
+
+def fitted_order(counts, errors):
+    return -np.polyfit(np.log(counts), np.log(errors), 1)[0]

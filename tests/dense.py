@@ -50,3 +50,35 @@ class DenseScheme:
                 p, q = np.split(z + self.weights @ slopes, 2)
                 return (p + 1j * q).reshape(psi.shape)
         raise AssertionError("the dense iteration did not converge")
+
+
+class DenseDensityScheme:
+    """The density scheme as collocation, for i ψ_t = -α Δψ + multiplier(|ψ|²) ψ, with the slopes of ψ as unknowns.
+
+    The density is the integral of the polynomial through 2 Re(conj(ψ) ψ_t) at the Gauss nodes.
+    """
+
+    def __init__(self, shape, lengths, alpha, multiplier, stages, h, turns=True):
+        dx, dy = map(derivative_matrix, shape, lengths)
+        self.kinetic = -alpha * (np.kron(dx @ dx, np.eye(shape[1])) + np.kron(np.eye(shape[0]), dy @ dy))
+        self.multiplier, self.h, self.turns = multiplier, h, turns
+        (c, b), (sigma, w) = gauss(stages), gauss(30)
+        lagrange = [np.prod([Polynomial([-o, 1]) / (n - o) for o in c if o != n] + [Polynomial(1)]) for n in c]
+        self.butcher, self.spread = (h * np.array([each.integ()(at) for each in lagrange]).T for at in (c, sigma))
+        self.average = np.array([w * each(sigma) for each in lagrange]) / b[:, None]
+        self.weights = h * b
+        self.factors = lu_factor(np.eye(stages * len(self.kinetic)) + 1j * np.kron(self.butcher, self.kinetic))
+
+    def step(self, psi):
+        z = psi.ravel()
+        n = abs(z) ** 2
+        mu = np.vdot(z, self.kinetic @ z + self.multiplier(n) * z).real / n.sum() if self.turns else 0.0
+        slopes = np.zeros((len(self.weights), z.size), complex)
+        for _ in range(200):
+            values = z + self.butcher @ slopes
+            w = self.average @ self.multiplier(n + self.spread @ (2 * (values.conj() * slopes).real))
+            defect = -1j * (values @ self.kinetic.T + (w - mu) * values) - slopes
+            slopes += lu_solve(self.factors, defect.ravel()).reshape(slopes.shape)
+            if abs(defect).max() < 1e-13:
+                return (z + self.weights @ slopes).reshape(psi.shape) * np.exp(-1j * mu * self.h)
+        raise AssertionError("the dense iteration did not converge")

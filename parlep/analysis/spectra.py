@@ -113,7 +113,7 @@ class _Shells:
         unresolved = self._remove_phase(psi, gradient)
         # A component of q or w is odd in the walls that it points at, and even in the others.
         scalar = tuple("exp" if wave == "exp" else "cos" for wave in self._waves)
-        flow, pressure = np.zeros((2, len(self.k)))
+        flow, total = np.zeros((2, len(self.k)))
         divergence = gradient[0]  # its memory is free once the first axis is done
         for axis, both in enumerate(gradient):
             waves = (*scalar[:axis], _DERIVATIVE[scalar[axis]][0], *scalar[axis + 1 :])
@@ -121,19 +121,17 @@ class _Shells:
             both = self._transform(both, waves, forward=True)
             w = self._transform(psi, waves, forward=True)
             flow += self._power(w, waves)
-            for slab in self._grid.slabs:
-                both[slab] -= 1j * w[slab]
-            pressure += self._power(both, waves)
-            w *= _DERIVATIVE[waves[axis]][1] * self._k(scalar, axis)
+            total += self._power(both, waves)  # q and w are real, so their cross terms cancel within a shell
+            factor = _DERIVATIVE[waves[axis]][1] * self._k(scalar, axis)
             if axis == 0:
-                divergence[...] = w
+                np.multiply(w, factor, out=divergence)
             else:
-                divergence += w
+                divergence += np.multiply(w, factor, out=w)
         for slab in self._grid.slabs:
             size = self._size_of_k(scalar, slab)
             divergence[slab] *= np.divide(1, size, out=size, where=size > 0)
         compressible = self._power(divergence, scalar)
-        sums = np.array([flow - compressible, compressible, pressure, occupation])
+        sums = np.array([flow - compressible, compressible, total - flow, occupation])
         sums[[0, 2], -1] += unresolved
         sums = np.maximum(self._team.sum(sums), 0) * self._box.spacing.prod()
         sums[:3] *= dispersion
@@ -219,4 +217,5 @@ class _Shells:
 
 
 def _squared(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
+    squares = np.square(values[..., None].view(float))
+    return squares[..., 0] + squares[..., 1]

@@ -6,7 +6,7 @@ In 2D a face is a cell. Each rank reads its own rows from the file, a few at a t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ _HALO = 3
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 # Enough for a double zero too, where each of Newton's steps only halves the distance.
 _NEWTON_STEPS = 12
+_SETTLED = 1e-6  # of a cell: after so short a step, the zero is left where it is
 # This part of the field's size is added to it. That moves a zero off a point or plane of the grid, where symmetry
 # often puts it and round-off would decide which face holds it.
 _NUDGE = 1e-7 * np.exp(0.7j)
@@ -132,7 +133,7 @@ def _in_block(block: np.ndarray, first_row: int, box: Box, threshold: float) -> 
         place, slopes = _newton(block.ravel()[patch], margin=1.0 if block.ndim == 2 else 0.0)
         if block.ndim == 3:
             across = block.ravel()[patch + strides[normal]] - block.ravel()[patch - strides[normal]]
-            slopes = np.column_stack([slopes, _interpolant(across / 2)(place)[0]])
+            slopes = np.column_stack([slopes, _evaluate(_polynomials(across / 2), place)[0]])
         position = corner[kept].astype(float)
         position[:, [a, b]] += place
         zeros = box.first + position * box.spacing, charge[kept], np.full(len(place), normal), corner[kept]
@@ -150,35 +151,39 @@ def _winding(flat: np.ndarray, start: np.ndarray, stride_a: int, stride_b: int) 
     return np.rint((forth - back) / (2 * np.pi)).astype(int)
 
 
-def _interpolant(patches: np.ndarray) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-    """The function that gives each patch's value and its two slopes at a place in its face."""
-    coefficients = _LAGRANGE @ patches @ _LAGRANGE.T
+def _polynomials(patches: np.ndarray) -> np.ndarray:
+    """The coefficients of the polynomial through each patch."""
+    return _LAGRANGE @ patches @ _LAGRANGE.T
+
+
+def _evaluate(coefficients: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each polynomial's value and its two slopes at a place in its face."""
     degrees = np.arange(len(_STENCIL))
-
-    def evaluate(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        powers = np.vander(place.ravel(), len(degrees), increasing=True).reshape(len(place), 2, len(degrees))
-        terms = np.stack([powers, degrees * np.roll(powers, 1, axis=-1)], axis=-1)
-        derivatives = terms[:, 0].swapaxes(1, 2) @ coefficients @ terms[:, 1]
-        return derivatives[:, 0, 0], derivatives[:, [1, 0], [0, 1]]
-
-    return evaluate
+    powers = np.vander(place.ravel(), len(degrees), increasing=True).reshape(len(place), 2, len(degrees))
+    terms = np.stack([powers, degrees * np.roll(powers, 1, axis=-1)], axis=-1)
+    derivatives = terms[:, 0].swapaxes(1, 2) @ coefficients @ terms[:, 1]
+    return derivatives[:, 0, 0], derivatives[:, [1, 0], [0, 1]]
 
 
 def _newton(patches: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
     """The place of least |ψ| that Newton's method finds within `margin` of each face, and the slopes there."""
-    evaluate = _interpolant(patches)
+    coefficients, moving = _polynomials(patches), np.arange(len(patches))
     place = np.full((len(patches), 2), 0.5)
-    best, least = place.copy(), np.full(len(patches), np.inf)
+    best, best_slopes, least = place.copy(), np.zeros(place.shape, complex), np.full(len(patches), np.inf)
     for _ in range(_NEWTON_STEPS):
-        value, slopes = evaluate(place)
-        better = abs(value) < least
-        best[better], least[better] = place[better], abs(value[better])
+        value, slopes = _evaluate(coefficients[moving], place)
+        better = abs(value) < least[moving]
+        improved = moving[better]
+        best[improved], best_slopes[improved], least[improved] = place[better], slopes[better], abs(value[better])
         # The normal equations, with a little damping for a line that runs along its face.
         matrix = (slopes.conj()[:, :, None] * slopes[:, None, :]).real
         matrix += (1e-10 * matrix.trace(axis1=1, axis2=2) + np.finfo(float).tiny)[:, None, None] * np.eye(2)
         step = np.linalg.solve(matrix, (slopes.conj() * value[:, None]).real[..., None])[..., 0]
-        place = np.clip(place - np.clip(step, -0.5, 0.5), -margin, 1 + margin)
-    return best, evaluate(best)[1]
+        unsettled = abs(step).max(axis=1) > _SETTLED
+        moving, place = moving[unsettled], np.clip(place - np.clip(step, -0.5, 0.5), -margin, 1 + margin)[unsettled]
+        if not len(moving):
+            break
+    return best, best_slopes
 
 
 def _is_vortex(slopes: np.ndarray) -> np.ndarray:

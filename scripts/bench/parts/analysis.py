@@ -1,37 +1,57 @@
-"""Vortices and a spectrum of one 4096² snapshot, against the time of a sweep; needs 6 GB of memory."""
+"""Vortices and a spectrum of one 4096² snapshot, against ten sweeps, with a profile; needs 8 GB of memory."""
 
-import sys
+import cProfile
+import pstats
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from subprocess import run as execute
 
 from ..options import Options
-from ..report import Report, Target
-from ..solvers.parlep_cli import call
+from ..report import Report, Row, Target
+from ..solvers.parlep_cli import Settings, call
 from ..timing import interleave, median, wall_seconds
 
-_POINTS = 4096
-# The bundled turbulence, 21 times over along each axis, has 45,000 vortices.
-_SIDE = 21 * 80
+_POINTS, _ORDERS = 4096, (4, 8)
+_SIDE = 21 * 80  # the bundled turbulence, 21 times over along each axis
+_PROFILE_ROWS = 6
 
 
 def run(options: Options) -> Report:
-    settings = {"time.step": 0.01, "time.end": 0.02, "time.order": 4, "output.snapshots": 0.02}
+    import parlep
+
+    settings = {"time.step": 0.05, "time.end": 0.05, "output.snapshots": 0.05}
     for axis in "xy":
         settings |= {f"grid.{axis}.min": 0, f"grid.{axis}.max": _SIDE, f"grid.{axis}.points": _POINTS}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name) / "run"
-        summary = call("run", "turbulence", "-o", folder, settings=settings)
-        jobs = {command: partial(_timed, command, folder) for command in ("vortices", "spectrum")}
-        runs = interleave(jobs, options.repeats)
-    sweep = summary["seconds_stepping"] / summary["sweeps"]
-    seconds = {command: median(repeats, "seconds") for command, repeats in runs.items()}
-    rows = [{"command": command, "seconds": each, "sweeps": each / sweep} for command, each in seconds.items()]
-    target = Target("both, in sweeps of order 4", sum(seconds.values()) / sweep, "at most", 10)
-    return Report({f"One snapshot of {_POINTS}², one core, start-up included:": rows}, [target], runs)
+        sweeps = {order: _sweep_seconds(folder, settings | {"time.order": order}) for order in _ORDERS}
+        jobs = {
+            job: partial(getattr(parlep, job), folder, time=0.05, progress="none") for job in ("vortices", "spectrum")
+        }
+        lines = {job: len(analyse()) for job, analyse in jobs.items()}  # this also loads their modules
+        runs = interleave({job: partial(_timed, analyse) for job, analyse in jobs.items()}, options.repeats)
+        profile = [{"analysis": job, **row} for job, analyse in jobs.items() for row in _profile(analyse)]
+    seconds = {job: median(repeats, "seconds") for job, repeats in runs.items()}
+    rows = [{"work": f"{job}, {lines[job]:,} rows", "seconds": each} for job, each in seconds.items()]
+    rows += [{"work": f"a sweep of order {order}", "seconds": each} for order, each in sweeps.items()]
+    both = sum(seconds.values())
+    targets = [Target(f"both, in sweeps of order {order}", both / each, "at most", 10) for order, each in sweeps.items()]
+    return Report({f"One snapshot of {_POINTS}², on one core:": rows, "By cProfile:": profile}, targets, runs)
 
 
-def _timed(command: str, folder: Path) -> dict[str, float]:
-    words = [sys.executable, "-m", "parlep", command, str(folder), "--time", "0", "--no-plot"]
-    return {"seconds": wall_seconds(partial(execute, words, check=True, capture_output=True))}
+def _sweep_seconds(folder: Path, settings: Settings) -> float:
+    summary = call("run", "turbulence", "-o", folder, "--overwrite", settings=settings)
+    return summary["seconds_stepping"] / summary["sweeps"]
+
+
+def _timed(analyse: Callable[[], object]) -> dict[str, float]:
+    return {"seconds": wall_seconds(analyse)}
+
+
+def _profile(analyse: Callable[[], object]) -> list[Row]:
+    profiler = cProfile.Profile()
+    profiler.runcall(analyse)
+    stats = pstats.Stats(profiler).get_stats_profile()
+    slowest = sorted(stats.func_profiles.items(), key=lambda item: -item[1].tottime)[:_PROFILE_ROWS]
+    return [{"function": f"`{name}`", "own share": f"{each.tottime / stats.total_tt:.0%}"} for name, each in slowest]

@@ -36,7 +36,9 @@ def run(options: Options) -> Report:
     rows = [{"work": f"{job}, {lines[job]:,} rows", "seconds": each} for job, each in seconds.items()]
     rows += [{"work": f"a sweep of order {order}", "seconds": each} for order, each in sweeps.items()]
     both = sum(seconds.values())
-    targets = [Target(f"both, in sweeps of order {order}", both / each, "at most", 10) for order, each in sweeps.items()]
+    targets = [
+        Target(f"both, in sweeps of order {order}", both / each, "at most", 10) for order, each in sweeps.items()
+    ]
     return Report({f"One snapshot of {_POINTS}², on one core:": rows, "By cProfile:": profile}, targets, runs)
 
 

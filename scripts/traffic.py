@@ -4,6 +4,7 @@ mpirun -n 16 python scripts/traffic.py 512 512
 """
 
 import math
+import os
 import sys
 from collections import Counter
 from functools import wraps
@@ -33,6 +34,7 @@ def watch(name: str, cut: int, expected: Counter[str]) -> None:
 
 
 def main(shape: list[int]) -> None:
+    os.environ["PARLEP_SHARE_MEMORY"] = "0"  # or ranks of one host would send nothing
     expected: Counter[str] = Counter()
     watch("spectral", 0, expected)
     watch("physical", 1, expected)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parlep.base.workers import aligned
+from parlep.transforms.sharing import shared_arrays
 
 SLOTS = 3  # at any time one block arrives, one is worked on and one leaves
 
@@ -26,12 +27,32 @@ class Memory:
 
     def __init__(self, lender: "Memory | None" = None) -> None:
         self._arrays: dict[str, np.ndarray] = dict(lender._arrays) if lender else {}
+        self._shared: dict[str, list[np.ndarray]] = dict(lender._shared) if lender else {}
 
     def array(self, name: str, size: int) -> np.ndarray:
         """So many bytes, which start on a cache line."""
         if name not in self._arrays or len(self._arrays[name]) < size:
             self._arrays[name] = aligned((size,), np.uint8)
+            self._shared.pop(name, None)
         return self._arrays[name][:size]
+
+    def shared(self, name: str, size: int, comm: Any) -> list[np.ndarray] | None:
+        """Every rank's `array` of this name, if they can reach each other's; else None. Collective."""
+        lent = self._shared.get(name)
+        if lent is None and name in self._arrays:  # the lender's is private, and a second would cost too much memory
+            return None
+        if lent is None or len(lent[0]) < size:
+            if (lent := shared_arrays(comm, size)) is None:
+                return None
+            self._shared[name], self._arrays[name] = lent, lent[comm.Get_rank()]
+        return lent
+
+
+def meet(comm: Any) -> float:
+    """Wait for the ranks that share their memory with this one. Returns the seconds that it took."""
+    began = perf_counter()
+    comm.Barrier()
+    return perf_counter() - began
 
 
 def _nothing(block: int) -> None:

@@ -38,6 +38,10 @@ class Pencils:
         self._cleanups: list[Callable[[], None]] = []
         weakref.finalize(self, _free, self._cleanups)
 
+    def along(self, cut: int) -> Any:
+        """The communicator of the ranks that differ from this one only in their place along a cut."""
+        return self._subcomm[cut]
+
     def start_parcels(
         self, cut: int, home: np.ndarray, landing: np.ndarray, depth: int, row_bytes: int, rows: int, to_landing: bool
     ) -> Any:

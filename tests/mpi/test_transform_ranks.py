@@ -1,10 +1,19 @@
 """The transforms on every way of cutting a grid among these ranks, and what they send."""
 
+import gc
+import resource
+from pathlib import Path
+
+import numpy as np
+import psutil
 import pytest
+from clouds import advanced, cloud
 from mpi4py import MPI
 from spectra import assert_agrees_with_ducc0, assert_kernels_see_every_number, layout_of
 
+from parlep import InputError
 from parlep.base.workers import Workers
+from parlep.transforms import sharing
 from parlep.transforms.plan import plan
 
 pytestmark = pytest.mark.mpi
@@ -14,12 +23,18 @@ DEPTH = 24  # so deep that these small grids take several chunks and slabs
 
 
 @pytest.mark.parametrize(
-    ("dtype", "fft"), [(complex, "auto"), ("complex64", "auto"), ("complex64", "ducc0"), (float, "auto")]
+    ("dtype", "fft", "share"),
+    [
+        *((dtype, "auto", share) for dtype in (complex, "complex64") for share in "01"),
+        ("complex64", "ducc0", "1"),
+        (float, "auto", "1"),
+    ],
 )
 @pytest.mark.parametrize(
     ("shape", "cuts"), [((250, 200), (RANKS, 1)), *(((25, 40, 80), cuts) for cuts in PENCILS)], ids=str
 )
-def test_uneven_shares_with_threads_that_differ_among_the_ranks(shape, cuts, dtype, fft):
+def test_uneven_shares_with_threads_that_differ_among_the_ranks(shape, cuts, dtype, fft, share, monkeypatch):
+    monkeypatch.setenv(sharing.SWITCH, share)
     transform = plan(layout_of(shape, cuts), dtype, DEPTH, Workers(1 + MPI.COMM_WORLD.rank % 2), fft)
     assert transform.name == ("generated" if fft == "auto" and not transform.real else "ducc0")
     assert_agrees_with_ducc0(transform, rows=3)
@@ -36,8 +51,9 @@ def test_sines_and_cosines_on_uneven_shares(cuts):
 
 @pytest.mark.parametrize("fft", ["auto", "ducc0"])
 @pytest.mark.parametrize("cuts", [(RANKS, 1, 1), (1, RANKS, 1)], ids=str)
-def test_all_rows_share_a_message_and_single_precision_halves_it(cuts, fft):
+def test_all_rows_share_a_message_and_single_precision_halves_it(cuts, fft, monkeypatch):
     """In each of a sweep's two transposes, a rank sends all that it holds but its own share."""
+    monkeypatch.setenv(sharing.SWITCH, "0")
     layout, sent = layout_of((6 * RANKS, 6 * RANKS, 64 * RANKS), cuts), {}
     for dtype in "complex128", "complex64":
         transform = plan(layout, dtype, 6, fft=fft)
@@ -49,3 +65,52 @@ def test_all_rows_share_a_message_and_single_precision_halves_it(cuts, fft):
             assert least <= layout.pencils.bytes_sent <= 1.07 * least
             sent[rows] = layout.pencils.messages_sent
         assert sent[1] == sent[6] > 0
+
+
+def test_ranks_of_one_host_send_nothing_and_get_the_bits_that_messages_give(monkeypatch):
+    runs = {}
+    for share in "01":
+        monkeypatch.setenv(sharing.SWITCH, share)
+        runs[share] = advanced(cloud(step=0.002, shape=(400, 320), threads=1 + int(share)), 2)
+    assert runs["0"].evolution.model.carrier.division.along_x.chunks > 1
+    assert runs["1"].grid.layout.pencils.bytes_sent == 0 < runs["0"].grid.layout.pencils.bytes_sent
+    assert np.array_equal(runs["0"].state["psi"], runs["1"].state["psi"])
+    assert runs["0"].diagnostics() == runs["1"].diagnostics()
+
+
+def shared_files():
+    """The names of those that this rank has mapped."""
+    gc.collect()
+    return {word for word in Path("/proc/self/maps").read_text().split() if word.startswith("/memfd:parlep-")}
+
+
+def test_shared_memory_is_lent_to_single_precision_and_goes_with_its_last_transform():
+    before, files = shared_files(), psutil.Process().num_fds()
+    double = plan(layout_of((250, 200), (RANKS, 1)), complex, 3)
+    single = plan(double.layout, "complex64", 3, memory=double)
+    assert len(shared_files() - before) == RANKS
+    assert psutil.Process().num_fds() == files
+    del double
+    gc.collect()
+    assert_agrees_with_ducc0(single, rows=3)
+    del single
+    assert shared_files() <= before
+
+
+@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_FSIZE], ids=["address space", "file size"])
+def test_all_ranks_send_messages_if_one_cannot_share(limit):
+    before = resource.getrlimit(limit)
+    if MPI.COMM_WORLD.rank == 1:
+        resource.setrlimit(limit, (2**40 if limit == resource.RLIMIT_AS else 2**16, before[1]))
+    try:
+        transform = plan(layout_of((250, 200), (RANKS, 1)), complex, 3)
+    finally:
+        resource.setrlimit(limit, before)
+    assert_agrees_with_ducc0(transform, rows=3)
+    assert transform.layout.pencils.bytes_sent > 0
+
+
+def test_a_misspelt_switch_is_refused(monkeypatch):
+    monkeypatch.setenv(sharing.SWITCH, "no")
+    with pytest.raises(InputError, match="PARLEP_SHARE_MEMORY: must be 0 or 1, not 'no'"):
+        plan(layout_of((250, 200), (RANKS, 1)), complex, 3)

@@ -4,7 +4,7 @@ Between passes a field rests transformed along all axes but x. A *column* is one
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -115,6 +115,11 @@ class Parcels:
         parcel = np.where(owner == rank, home, landing) + (owner - (owner > rank)) * self.parcel_bytes
         return parcel + self._point_offsets(index)
 
+    def shared_points(self, rank: int, homes: list[int]) -> np.ndarray:
+        """The address of each point in a rank's first column, where it lies at the home of the point's owner."""
+        owner, index = self._owners(self.points)
+        return np.array(homes)[owner] + rank * self.parcel_bytes + self._point_offsets(index)
+
 
 @dataclass(frozen=True)
 class Division:
@@ -145,6 +150,11 @@ class Division:
         wanted = max(min(most // CHUNKS, CHUNK_COLUMNS), _divide_up(CHUNK_BYTES, column), long_messages)
         group = _even_size(most, wanted) if ranks > 1 else most
         return Parcels(ranks, x.n, columns, group, 1, self.depth, x.vector_bytes)
+
+    @cached_property
+    def along_x_in_place(self) -> Parcels:
+        """The same in one chunk, for ranks that reach each other's homes. A row is then on fewer pages, and quicker."""
+        return replace(self.along_x, group=_divide_up(self.along_x.columns, self.cuts[0]))
 
     @cached_property
     def along_y(self) -> Parcels:

@@ -3,6 +3,7 @@
 A physical pass brings each row of the last axis back from the modes, visits it and sends it on. On three axes a slab of
 planes goes through y before and after. A spectral pass does the same with each column along x. So a sweep goes through
 memory twice. A transpose brings a few columns at a time into a small buffer, while those before are being worked on.
+Ranks of one host skip it: they read and write their columns in each other's memory.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers
-from parlep.transforms.exchange import SLOTS, Memory, Pipeline, share
+from parlep.transforms.exchange import SLOTS, Memory, Pipeline, meet, ranges, share
 from parlep.transforms.generated.axis import Axis
 from parlep.transforms.generated.division import Division, Parcels
 from parlep.transforms.generated.lines import PIECES, Lines, Place, Table, Visits
@@ -31,6 +32,11 @@ def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int, boundaries: Se
 
     first, *middle, last = sides if len(sides) > 1 else ((1, "periodic"), *sides)
     return axis("first", first), *(axis("middle", side) for side in middle), axis("last", last)
+
+
+def _columns(parcels: Parcels, points: np.ndarray) -> Place:
+    """The columns of one chunk, given the addresses of the first one's points."""
+    return Place(Table(points), Table(np.arange(parcels.group) * parcels.column_bytes), parcels.row_bytes)
 
 
 class _Slab:
@@ -71,16 +77,18 @@ class GeneratedTransform(Transform):
         self.spectral_shape = len(division.columns), self._lines[0].numbers
         self.grain = math.gcd(self._lines[0].numbers, self._lines[-1].numbers)
 
-        parcels = division.along_x
+        parcels = division.along_x_in_place
+        self._homes = None
+        if self._pencils and parcels.ranks > 1:
+            self._homes = memory.shared("work", parcels.home_bytes, self._pencils.along(0))
+        parcels = parcels if self._homes else division.along_x
         self._home = memory.array("work", parcels.home_bytes)
-        landings = memory.array("landings", division.landings * parcels.landing_bytes)
-        self._landings = np.split(landings, division.landings)
-        home, columns = self._home.ctypes.data, Table(np.arange(parcels.group) * parcels.column_bytes)
-        points = [Table(parcels.landed_points(place[0], home, each.ctypes.data)) for each in self._landings]
-        self._columns = [Place(table, columns, parcels.row_bytes) for table in points]
-        own = share(parcels.points, parcels.ranks, place[0])
-        self._own_points = slice(own.start, own.stop)
-        self._own_addresses = points[0].entries[self._own_points].copy()
+        home = self._home.ctypes.data
+        if self._homes:
+            points = parcels.shared_points(place[0], [each.ctypes.data for each in self._homes])
+            self._columns = [_columns(parcels, points)]
+        else:
+            self._prepare_landings(memory)
 
         offsets, rows = parcels.home_columns(), parcels.home_points(place[0])
         if len(self._axes) == 2:
@@ -93,6 +101,16 @@ class GeneratedTransform(Transform):
             self._slab_threads = not turning and len(division.slabs) >= PIECES * workers.count
             buffers = min(SLOTS, len(division.slabs)) if turning else workers.count if self._slab_threads else 1
             self._slabs = [_Slab(division, memory, index) for index in range(buffers)]
+
+    def _prepare_landings(self, memory: Memory) -> None:
+        division, parcels, rank = self.division, self.division.along_x, self.division.place[0]
+        landings = memory.array("landings", division.landings * parcels.landing_bytes)
+        self._landings = np.split(landings, division.landings)
+        points = [parcels.landed_points(rank, self._home.ctypes.data, each.ctypes.data) for each in self._landings]
+        self._columns = [_columns(parcels, each) for each in points]
+        own = share(parcels.points, parcels.ranks, rank)
+        self._own_points = slice(own.start, own.stop)
+        self._own_addresses = points[0][self._own_points]
 
     def mode_indices(self, lines: slice = slice(None)) -> list[np.ndarray]:
         x, *middle, last = self._axes
@@ -112,6 +130,8 @@ class GeneratedTransform(Transform):
         what, parcels, mine = self._checked(visits, count, load, store), self.division.along_x, self.spectral_shape[0]
         if parcels.ranks == 1:
             return add_up(self._lines[0].visit(what, self._columns[0], mine, 0))
+        if self._homes:
+            return self._spectral_in_place(what)
         sums: list[Any] = []
         chunk_bytes = parcels.ranks * parcels.parcel_bytes
 
@@ -125,6 +145,16 @@ class GeneratedTransform(Transform):
             sums.extend(self._lines[0].visit(what, place, min(parcels.group, mine - first), first))
 
         self.transpose_seconds += self._pipeline.run(parcels.chunks, exchange, work, load, store)
+        return add_up(sums)
+
+    def _spectral_in_place(self, what: Visits) -> list[Any]:
+        """It goes chunk by chunk as messages do, so that the sums have the same bits wherever the ranks run."""
+        assert self._pencils
+        comm, sums = self._pencils.along(0), []
+        self.transpose_seconds += meet(comm)
+        for chunk in ranges(self.spectral_shape[0], self.division.along_x.group):
+            sums += self._lines[0].visit(what, self._columns[0]._replace(first=chunk.start), len(chunk), chunk.start)
+        self.transpose_seconds += meet(comm)
         return add_up(sums)
 
     def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:

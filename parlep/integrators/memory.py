@@ -9,6 +9,7 @@ from parlep.integrators.method import Method
 from parlep.integrators.solver import ANDERSON, ANDERSON_DEPTH, FIXED_POINT, KINDS, KRYLOV_DEPTH, NEWTON, Solver
 from parlep.models.pick import extra_bytes
 from parlep.space.base import Mesh
+from parlep.transforms.buffers import buffer_bytes
 
 INTERPRETER_BYTES = 300 * 2**20  # Python with its libraries, and the cache-sized buffers
 
@@ -24,7 +25,10 @@ def memory_needs(grid: Mesh, equation: Equation, method: Method, solver: Solver,
     state = field * len(equation.fields)
     common = 2 * state + extra_bytes(equation, grid, s) + (solver.fft == "fftw") * (s * state + 4 * field)
     arrays = dict.fromkeys(KINDS, 2) if method.name == "split" else _STAGE_ARRAYS
-    return {kind: INTERPRETER_BYTES + points * (common + n * s * state) for kind, n in arrays.items()}
+    fixed = INTERPRETER_BYTES
+    if grid.is_fourier:
+        fixed += buffer_bytes(grid.shape, grid.boundaries, cuts, equation.dtype, s * len(equation.fields), solver.fft)
+    return {kind: fixed + points * (common + n * s * state) for kind, n in arrays.items()}
 
 
 def affordable_kinds(grid: Mesh, equation: Equation, method: Method, solver: Solver) -> list[str]:

@@ -14,6 +14,8 @@ from spectra import assert_agrees_with_ducc0, assert_kernels_see_every_number, l
 from parlep import InputError
 from parlep.base.workers import Workers
 from parlep.transforms import sharing
+from parlep.transforms.buffers import buffer_bytes
+from parlep.transforms.exchange import Memory
 from parlep.transforms.plan import plan
 
 pytestmark = pytest.mark.mpi
@@ -114,3 +116,21 @@ def test_a_misspelt_switch_is_refused(monkeypatch):
     monkeypatch.setenv(sharing.SWITCH, "no")
     with pytest.raises(InputError, match="PARLEP_SHARE_MEMORY: must be 0 or 1, not 'no'"):
         plan(layout_of((250, 200), (RANKS, 1)), complex, 3)
+
+
+@pytest.mark.parametrize(("dtype", "fft"), [(complex, "auto"), (complex, "ducc0"), (float, "auto")])
+@pytest.mark.parametrize(
+    ("shape", "cuts"), [((250, 200), (RANKS, 1)), *(((25, 40, 80), cuts) for cuts in PENCILS)], ids=str
+)
+def test_the_memory_estimate_counts_the_buffers_that_messages_need(shape, cuts, dtype, fft, monkeypatch):
+    """Ranks of one host may share their arrays instead, and then need less."""
+    sizes, array = {}, Memory.array
+    monkeypatch.setenv(sharing.SWITCH, "0")
+    monkeypatch.setattr(Memory, "array", lambda self, name, size: array(self, name, sizes.setdefault(name, size)))
+    layout = layout_of(shape, cuts)
+    transform = plan(layout, dtype, DEPTH, fft=fft)
+    fields = DEPTH * transform.dtype.itemsize * layout.team.max(transform.points)
+    estimate = fields + buffer_bytes(shape, layout.boundaries, cuts, dtype, DEPTH, fft)
+    allocated = layout.team.max(sum(sizes.values()))
+    assert 1.1 * fields < allocated
+    assert 0.97 * allocated < estimate < 1.15 * allocated

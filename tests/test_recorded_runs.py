@@ -241,3 +241,34 @@ def test_objects_say_what_they_are():
     assert all(part in repr(sim) for part in ("psi", "64", "step 0.01", "t = 0.02"))
     for each in (sim.state, sim.method, sim.solver, load(Path("trap"))):
         assert " at 0x" not in repr(each)
+
+
+@pytest.mark.parametrize(("method", "most"), [(parlep.CRK(), 1e-14), (parlep.Split(2), 1e-3)], ids=str)
+@pytest.mark.parametrize("rows", [None, 1])
+def test_a_lattice_under_a_uniform_cloud_is_no_drift_although_the_energy_is_zero(tmp_path, method, most, rows):
+    grid, lattice = parlep.Grid(x=("-pi", "pi", 32)), parlep.NLS(potential="5*cos(x)")
+    sim = parlep.Simulation(grid, lattice, method, step=0.01, initial="1")
+    assert sim.energy_scale() < 1e-14
+    summary = sim.run(0.3, tmp_path, schedule=parlep.Output(diagnostics=rows))
+    assert summary["warnings"] == []
+    assert summary["energy_drift"] < most
+
+
+@pytest.mark.parametrize("interaction", ["100", "g", "100*n"])
+def test_a_coupling_in_place_of_an_energy_density_is_warned_of(interaction):
+    (warning, *_) = line(interaction).warnings
+    assert "leaves the equation linear" in warning
+    assert '"g/2*n^2"' in warning
+
+
+@pytest.mark.parametrize("name", ["k", "kx", "hbar", "vortex", "loss"])
+def test_a_parameter_keeps_its_meaning_although_the_language_has_that_name(name):
+    grid, equation = parlep.Grid(x=(-8, 8, 96)), parlep.NLS(potential=f"{name}*x^2/2", parameters={name: 4})
+    sim = parlep.Simulation(grid, equation, step=0.01, initial=f"exp(-x^2 + i*{name}*x)", normalize=1)
+    assert sim.energy() == pytest.approx(1 + 4**2 / 2, abs=1e-12)  # the ground state of ω = 2, moving at speed 4
+
+
+def test_ducc0_can_be_asked_for():
+    sims = {fft: advanced(cloud(shape=(64, 64), fft=fft), 1) for fft in ("auto", "ducc0")}
+    assert [sim.statistics()["fft"] for sim in sims.values()] == ["generated", "ducc0"]
+    assert abs(sims["auto"].gather() - sims["ducc0"].gather()).max() < 1e-14

@@ -12,6 +12,9 @@ import numpy as np
 Row = Mapping[str, Any]  # one row of diagnostics, or whole columns
 Sums = Mapping[str, Mapping[str, float]]  # by the name of each conserved charge, the weights of the columns in it
 
+_DOUBTFUL_DRIFT = 1e-3  # well below the drifts that are warned of
+_CANCELLATION = 10  # terms that do not cancel add up to ∫ |energy density| at least
+
 
 @dataclass
 class History:
@@ -49,6 +52,20 @@ class History:
         self.charges = {name: float(sum(self._terms(row, name))) for name in self.charges}
         self.charge_scales = {name: float(sum(map(abs, self._terms(row, name)))) for name in self.charges}
         self.energy_scale = max(self.energy_scale, energy_scale)
+
+    def doubts_scale(self, row: Row) -> bool:
+        """Whether this is the first row whose drift is large enough to matter."""
+        return bool(self.energy_drift <= _DOUBTFUL_DRIFT < self.changes(row)["energy"])
+
+    def widen_scale(self, magnitude: float) -> None:
+        """Take ∫ |energy density| as the scale if the terms at the start were far below it.
+
+        A term can cancel within itself, as a lattice cos(x) does under a uniform cloud. Round-off would then pass for a
+        large drift.
+        """
+        if _CANCELLATION * self.energy_scale < magnitude < math.inf:
+            self.energy_drift *= (self.energy_scale or 1.0) / magnitude
+            self.energy_scale = magnitude
 
     def parts(self, charge: str) -> dict[str, float]:
         return self.sums.get(charge, {charge: 1.0})

@@ -191,6 +191,8 @@ class Job:
         if self.row["step"] != self.sim.step_count:
             began = time.monotonic()
             self.row = self.sim.diagnostics()
+            if self.history.doubts_scale(self.row):
+                self.history.widen_scale(self.sim.grid.integrate(abs(self.sim.energy_density())))
             self.seconds_rows += time.monotonic() - began
         return self.row
 
@@ -234,6 +236,7 @@ class Job:
     def _close(self) -> History:
         """Checkpoint the last step and give it a row. A row off the schedule is no part of what a resume takes over."""
         self.sim.check_resolution()
+        self._current_row()
         self._checkpoint()
         history = copy(self.history)
         if history.last_row != self.sim.step_count:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parlep.base import checks
+from parlep.base.frozen import frozen, thawed
 from parlep.equations.base import Equation
 from parlep.errors import InputError
 from parlep.expressions import number
@@ -23,14 +24,16 @@ from parlep.running.evolution import Evolution
 from parlep.running.loop import run
 from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
 from parlep.running.record import as_case
+from parlep.running.schedule import Output
 from parlep.running.stepping import Stepping
 from parlep.space.base import Mesh
 from parlep.space.state import State
 
 # Arguments that cannot be changed afterwards, since the stepper and the recorded case are made from them.
 _FIXED = {"grid", "equation", "method", "solver", "step", "accuracy", "start", "time", "threads", "state", "model"}
-_FIXED |= {"initial", "normalize", "normalize_total", "exact", "observables"}
-_CHANGEABLE = ("local_energy", "case", "work", "step_count", "origin")
+_FIXED |= {"initial", "normalize", "normalize_total", "exact", "observables", "case"}
+_FIXED |= {"dt", "order", "parameters"}  # what users of other codes try
+_CHANGEABLE = ("local_energy", "work", "step_count", "origin")
 
 
 class Simulation:
@@ -55,7 +58,6 @@ class Simulation:
     work: float
     threads: int
     local_energy: bool
-    case: dict[str, Any]
 
     def __init__(
         self,
@@ -74,7 +76,7 @@ class Simulation:
         local_energy: bool = False,
         solver: Solver | None = None,
         threads: int = 1,
-        case: dict[str, Any] | None = None,
+        case: Mapping[str, Any] | None = None,
     ) -> None:
         _check_kinds(grid, equation, method, solver, observables)
         solver, start = solver or Solver(), number(start, "time.start", equation.parameters)
@@ -98,7 +100,7 @@ class Simulation:
             normalize=normalize,
             local_energy=local_energy,
             threads=threads,
-            case=deepcopy(case) or as_case(grid, equation, time, solver, initial, normalize, exact, observables),
+            case=thawed(case) or as_case(grid, equation, time, solver, initial, normalize, exact, observables),
         )
 
     def __getattr__(self, name: str) -> Any:
@@ -112,6 +114,11 @@ class Simulation:
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _FIXED:
             raise AttributeError(f"a simulation's {name} is fixed; build another, with initial=sim.state")
+        if "evolution" in vars(self) and name in (*self.equation.table(), *self.equation.parameters):
+            raise AttributeError(
+                f"{name} belongs to the equation, which is fixed; build another simulation from "
+                "sim.equation.replace(...), with initial=sim.state"
+            )
         if name in _CHANGEABLE:
             setattr(self.evolution, name, value)
         else:
@@ -145,6 +152,11 @@ class Simulation:
         )
 
     @property
+    def case(self) -> Mapping[str, Any]:
+        """The table that a run records as its case.toml. It cannot be changed."""
+        return frozen(self.evolution.case)
+
+    @property
     def warnings(self) -> list[str]:
         """Every warning of this simulation so far, those of its set-up included."""
         return self.evolution.notices.messages
@@ -156,6 +168,8 @@ class Simulation:
 
     def run(self, until: float, output: str | Path | None = None, **options: Any) -> dict[str, Any]:
         """Step to the time `until`, writing a run's folder if `output` names one; returns the run's summary."""
+        for name in sorted(options.keys() & vars(Output()).keys()):
+            raise InputError(f"{name}: belongs to the schedule; write schedule=parlep.Output({name}=...)")
         return run(self, until, output, **options)
 
     def gather(self, name: str | None = None) -> np.ndarray | None:

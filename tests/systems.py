@@ -45,7 +45,7 @@ def advanced(sim, steps):
 
 def drifts(sim, steps):
     """The largest relative change of the energy less the work, and the largest residual of the local law."""
-    start, scale, energy, local = sim.energy(), sim.energy_scale(), 0.0, 0.0
+    start, scale, energy, local = sim.energy() - sim.work, sim.energy_scale(), 0.0, 0.0
     for _ in range(steps):
         sim.advance()
         energy = max(energy, abs(sim.energy() - sim.work - start) / scale)

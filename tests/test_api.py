@@ -1,5 +1,7 @@
 """Slips that are easy to make in Python get an error or a warning, never a wrong result."""
 
+import operator
+
 import numpy as np
 import pytest
 from clouds import advanced, cloud
@@ -61,3 +63,44 @@ def test_ctrl_c_inside_petsc_stays_a_keyboard_interrupt(monkeypatch):
         patch.setattr(Stages, "sweep", interrupt)
         sim.advance()
     assert abs(advanced(sim, 1).gather() - advanced(cloud(), 1).gather()).max() < 1e-14
+
+
+CHANGES = {
+    "a parameter": lambda sim: operator.setitem(sim.equation.parameters, "g", 50),
+    "the potential": lambda sim: setattr(sim.equation, "potential", "x"),
+    "a field's potential": lambda sim: operator.setitem(sim.equation.potential, "psi", 0),
+    "the order": lambda sim: setattr(sim.method, "order", 8),
+    "the solver": lambda sim: setattr(sim.solver, "kind", "anderson"),
+    "the grid's shape": lambda sim: setattr(sim.grid, "shape", (3,)),
+    "its bounds": lambda sim: operator.setitem(sim.grid.bounds, 0, (0, 1)),
+    "its points": lambda sim: operator.imul(sim.grid.points["x"], 2),
+    "its coordinates": lambda sim: operator.isub(sim.grid.coordinates["x"], 1),
+    "the recorded case": lambda sim: operator.setitem(sim.case["parameters"], "g", 50),
+    "the whole of that": lambda sim: setattr(sim, "case", {}),
+    "the simulation's potential": lambda sim: setattr(sim, "potential", "x"),
+    "the simulation's parameter": lambda sim: setattr(sim, "g", 50),
+    "the step, by another name": lambda sim: setattr(sim, "dt", 1),
+}
+
+
+@pytest.mark.parametrize("grid", [parlep.Grid(x=(-8, 8, 64)), parlep.Cells(x=(-8, 8, 16))], ids=["grid", "cells"])
+def test_no_change_to_an_object_can_part_what_is_run_from_what_is_recorded(grid):
+    def trapped(g):
+        return parlep.NLS(potential="x^2/2", interaction="g/2*n^2", parameters={"g": g})
+
+    def simulation(equation):
+        return parlep.Simulation(grid, equation, step=0.01, initial="exp(-x^2/2)")
+
+    sim = simulation(trapped(5))
+    for change in CHANGES.values():
+        with pytest.raises((AttributeError, TypeError, ValueError), match=r"fixed|read-only|assign"):
+            change(sim)
+    sim.label = "a script's own attributes stay free"
+    assert (simulation(sim.equation).energy(), sim.case["parameters"]) == (sim.energy(), {"g": 5})
+    other = simulation(sim.equation.replace(parameters={"g": 50}))
+    assert (other.energy(), other.case["parameters"]) == (simulation(trapped(50)).energy(), {"g": 50})
+
+
+def test_a_schedules_key_in_a_run_is_pointed_to_its_place():
+    with pytest.raises(parlep.InputError, match=r"write schedule=parlep.Output\(snapshots="):
+        cloud().run(1, snapshots=0.5)

@@ -152,7 +152,7 @@ def test_a_pickle_in_an_array_is_not_run(tmp_path):
 
 def test_code_in_the_case_of_a_checkpoint_is_not_run(tmp_path):
     sim = case_with().simulation()
-    sim.case["equation"]["potential"] = f"open({str(tmp_path / 'ran')!r}, 'w')"
+    sim.evolution.case["equation"]["potential"] = f"open({str(tmp_path / 'ran')!r}, 'w')"
     sim.run(until=0.01, output=tmp_path / "run")
     (path,) = (tmp_path / "run").glob("checkpoints/*1.h5")
     assert_refused(lambda: loads(Checkpoint.open(path, sim.grid.team).case), "equation.potential", "no meaning")

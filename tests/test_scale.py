@@ -49,7 +49,7 @@ def test_the_memory_check_passes_a_job_that_fits_and_refuses_one_that_does_not(s
     field = 16 * math.prod(shape) / ranks
     need = min(memory_needs(grid, EQUATION, method, solver, ranks).values())
     assert 3 * field < need < 20 * field + GIB / 2  # at least the state and two stages; at most a few more and Python
-    grid.team = OneOfMany(ranks)
+    vars(grid)["team"] = OneOfMany(ranks)
     host_with(256)
     assert available_bytes(grid.team) == 2 * GIB
     assert affordable_kinds(grid, EQUATION, method, solver)

@@ -36,9 +36,9 @@ class Frozen:
         vars(self).update({name: frozen(value) for name, value in vars(self).items()}, _is_frozen=True)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._is_frozen:
+        if self._is_frozen and not name.startswith("_"):
             kind = type(self).__name__
-            raise FrozenError(f"{name}: a {kind} is fixed once it is built; build another with the new value")
+            raise FrozenError(f"{name}: this {kind} is fixed once it is built; build another with the new value")
         super().__setattr__(name, value)
 
 
@@ -52,3 +52,10 @@ def frozen(value: Any) -> Any:
         value = value.view()
         value.flags.writeable = False
     return value
+
+
+def thawed(value: Any) -> Any:
+    """A copy of nested tables, frozen or not, as plain dictionaries and lists."""
+    if isinstance(value, dict):
+        return {key: thawed(item) for key, item in value.items()}
+    return list(map(thawed, value)) if type(value) in (list, tuple) else value

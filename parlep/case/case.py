@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 from parlep.base.checks import choice
+from parlep.base.frozen import frozen
 from parlep.case.methods import method_of
 from parlep.case.text import Table, entries
 from parlep.errors import InputError
@@ -43,7 +44,7 @@ class Case:
         self.table = table
         self.origin = origin
         self.name = Path(origin).stem
-        self.parameters = resolve_parameters(table.get("parameters"))
+        self.parameters = frozen(resolve_parameters(table.get("parameters")))
         self.end: float = self._numbers("time", "end").get("end", 0.0)
         schedule = self._numbers("output", "diagnostics", "snapshots", "checkpoints")
         self.local_energy = schedule.pop("local_energy", False)

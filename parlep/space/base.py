@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from parlep.base.frozen import Frozen, frozen
 from parlep.base.team import Team
 from parlep.errors import InputError
 from parlep.expressions import INDEX, number
 
 
-class Mesh(ABC):
+class Mesh(Frozen, ABC):
     """Points along named axes, of which this rank holds the block at `local_slice`. MPI starts at first need."""
 
     is_fourier: bool  # whether this is a spectral `Grid`, with or without walls
     axes: tuple[str, ...]
     shape: tuple[int, ...]
-    bounds: list[tuple[float, float]]
+    bounds: Sequence[tuple[float, float]]
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
@@ -82,7 +84,7 @@ class Mesh(ABC):
     def coordinates(self) -> dict[str, np.ndarray]:
         """This rank's coordinates, shaped to broadcast against its block."""
         mine = [self.points[axis][part] for axis, part in zip(self.axes, self.local_slice, strict=True)]
-        return dict(zip(self.axes, np.ix_(*mine), strict=True))
+        return frozen(dict(zip(self.axes, np.ix_(*mine), strict=True)))
 
     @cached_property
     def slabs(self) -> list[slice]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from parlep.base import checks
+from parlep.base.frozen import frozen
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
 
@@ -44,6 +45,7 @@ class Cells(Mesh):
         roots, weights = leggauss(self.nodes)
         self.places, self.shares = (roots + 1) / 2, weights / 2  # the c and b of the Gauss tableau
         self.differences, self.reach = _tableau(self.places)
+        self._freeze()
 
     def __repr__(self) -> str:
         (low, high), boundary = self.bounds[0], self.table()["x"]["boundary"]
@@ -66,11 +68,11 @@ class Cells(Mesh):
     @cached_property
     def edges(self) -> np.ndarray:
         """The coordinates of the cells' edges, with both ends."""
-        return np.linspace(*self.bounds[0], self.cells + 1)
+        return frozen(np.linspace(*self.bounds[0], self.cells + 1))
 
     @cached_property
     def points(self) -> dict[str, np.ndarray]:
-        return {"x": (self.edges[:-1, None] + self.width * self.places).ravel()}
+        return frozen({"x": (self.edges[:-1, None] + self.width * self.places).ravel()})
 
     @property
     def local_slice(self) -> tuple[slice, ...]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from parlep.base import checks
+from parlep.base.frozen import frozen
 from parlep.errors import InputError
 from parlep.space.base import Mesh, extent
 from parlep.transforms.bases import Basis, Cosine, Fourier, Sine
@@ -60,6 +61,7 @@ class Grid(Mesh):
         self.boundaries = tuple(self.boundary.values())
         self.bases = tuple(map(self._basis, self.boundaries, self.bounds, self.shape))
         self._cuts: tuple[int, ...] | None = None
+        self._freeze()
 
     def _basis(self, boundary: str, ends: tuple[float, float], size: int) -> Basis:
         if boundary == Cosine.boundary:
@@ -87,7 +89,7 @@ class Grid(Mesh):
 
     @cached_property
     def points(self) -> dict[str, np.ndarray]:
-        return {axis: basis.points() for axis, basis in zip(self.axes, self.bases, strict=True)}
+        return frozen({axis: basis.points() for axis, basis in zip(self.axes, self.bases, strict=True)})
 
     @cached_property
     def weights(self) -> float:

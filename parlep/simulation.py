@@ -84,6 +84,8 @@ class Simulation:
         normalize = scaling(normalize, normalize_total)
         pick.check(equation, grid)
         solver.check(grid)
+        if local_energy:
+            equation.check_local_law()
         stepping = Stepping.checked(step, accuracy, method, grid, equation)
         stepping.check_columns(observables or ())
         probes = Probes(grid, equation, exact, observables)

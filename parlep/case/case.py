@@ -50,6 +50,8 @@ class Case:
         self.local_energy = schedule.pop("local_energy", False)
         self.output = Output(**schedule)
         self.physics = Physics(table)
+        if self.local_energy:
+            self.physics.equation.check_local_law()
         self.stepping = self._stepping()
         self.stepping.check_columns(table.get("observables", ()))
         self.step, self.accuracy = self.stepping.step, self.stepping.accuracy

@@ -41,6 +41,9 @@ class Equation(Frozen, ABC):
     def meaning(self) -> dict[str, Any]:
         """By key, what the equation says, apart from how it is spelled. What is at its default may be left out."""
 
+    def check_local_law(self) -> None:
+        """Refuse to give a local law of energy if there is none."""
+
     def replace(self, **changes: Any) -> Self:
         """This equation with some arguments changed. New `parameters` are merged with the old."""
         parameters = {**(self._arguments["parameters"] or {}), **changes.pop("parameters", {})}

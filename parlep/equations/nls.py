@@ -10,15 +10,17 @@ import sympy
 from parlep.base import checks
 from parlep.equations.base import Equation, field_names
 from parlep.errors import InputError
-from parlep.expressions import number, resolve_parameters
+from parlep.expressions import number, resolve_parameters, symbol
 from parlep.terms.base import Term
+from parlep.terms.charges import conserved
 from parlep.terms.dispersion import Dispersion
 from parlep.terms.drift import Drift
 from parlep.terms.interaction import Interaction
 from parlep.terms.potential import Potential
+from parlep.terms.products import Product
 from parlep.terms.registry import TERMS
 from parlep.terms.rotation import Rotation
-from parlep.terms.scope import Scope
+from parlep.terms.scope import Scope, printed
 
 T = TypeVar("T", bound=Term)
 
@@ -36,6 +38,7 @@ class NLS(Equation):
         E = ∫ Σ [dispersion |∇ψ|² + drift·Im(ψ* ∇ψ) - rotation ψ* L_z ψ + potential n] + interaction.
 
     With several fields the densities are `n_<field>`, and dispersion, drift and potential may be tables by field.
+    `docs/terms.md` has the rest: an interaction that uses the fields, any `kinetic` symbol, `damping` and `loss`.
     """
 
     dtype = np.dtype(complex)
@@ -59,7 +62,8 @@ class NLS(Equation):
         self.hbar = checks.positive(number(hbar, "equation.hbar", self.parameters), "equation.hbar")
         self._arguments = {**settings, "fields": list(fields), "parameters": parameters, "hbar": hbar}
         self._freeze()
-        scope = Scope(self.fields, self.densities, self.parameters)
+        given = frozenset(key for key, value in settings.items() if value is not None)
+        scope = Scope(self.fields, self.densities, self.parameters, self.hbar, given)
         self.terms: tuple[Term, ...]
         vars(self)["terms"] = tuple(kind(scope, settings) for kind in TERMS)
 
@@ -76,6 +80,7 @@ class NLS(Equation):
 
     @property
     def rotation(self) -> float:
+        """At t = 0."""
         return self.term(Rotation).value
 
     @property
@@ -97,10 +102,20 @@ class NLS(Equation):
 
     @cached_property
     def conserved_charges(self) -> np.ndarray:
-        """A row for each combination of the fields' charges that no term changes."""
-        processes = [list(change) for term in self.terms for change in term.transfers()]
-        kept = sympy.Matrix(processes or [[0] * len(self.fields)]).nullspace()
-        return np.array([list(row) for row in kept], float).reshape(len(kept), len(self.fields))
+        """A row for each combination of the fields' charges that changes by loss and damping alone."""
+        return conserved([change for term in self.terms for change in term.transfers()], len(self.fields))
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        return tuple(product for term in self.terms for product in term.products())
+
+    def check_local_law(self) -> None:
+        for term in self.terms:
+            if not term.has_local_law and term.meaning():
+                raise InputError(
+                    f"output.local_energy: this equation.{next(iter(term.keys))} has no local law of energy; remove "
+                    "one of the two keys"
+                )
 
     def transport(self, axis: int, coordinates: Mapping[str, np.ndarray]) -> list[tuple[Any, Any]]:
         """For each field, the d and v with which the energy density holds d |∂ψ|² + v Im(ψ* ∂ψ) along an axis."""
@@ -116,7 +131,13 @@ class NLS(Equation):
         lines = []
         for field in self.fields:
             right = " ".join(filter(None, (term.describe(field) for term in self.terms)))
+            for term in self.terms:
+                right = term.around(field, right)
             lines.append(f"{left} {field}_t = {right},  {self.densities[field]} = |{field}|^2")
+        if len(self.conserved_charges) < len(self.fields):
+            rows = self.conserved_charges.astype(int).tolist()
+            sums = (sympy.Matrix([row]).dot(list(map(symbol, self.densities.values()))) for row in rows)
+            lines.append(f"conserved charges: {', '.join(f'∫({printed(each)})' for each in sums) or 'none'}")
         return "\n".join(lines)
 
     def table(self) -> dict[str, Any]:

@@ -90,6 +90,8 @@ def _power_parts(base: Expr, exponent: Expr) -> Parts:
         return _reciprocal(parts(base))
     if exponent == 2:
         return _product(parts(base), parts(base))
+    if exponent.is_Integer and 2 < exponent <= 8 and any("." in str(name) for name in base.free_symbols):
+        return reduce(_product, [parts(base)] * int(exponent))  # a field's power stays a polynomial, smooth at zero
     a, b = parts(exponent)
     size, angle = power(_abs(base), a), multiply(a, _arg(base))
     if b != 0:

@@ -37,6 +37,8 @@ class Integrator(ABC):
         """The sweeps of the last step that was accepted."""
         self.last_step: Step | None = None
         """The last step that was attempted, while its arrays hold."""
+        self.charge_lost = np.zeros(len(state))
+        """What damping and loss have taken from each field, in all steps that were accepted."""
 
     @property
     @abstractmethod
@@ -66,7 +68,8 @@ class Integrator(ABC):
 
     def save(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Arrays of the grid's shape, and plain values."""
-        return {}, {"scheme": self._scheme, "iterations": self.iterations}
+        lost = {"charge_lost": self.charge_lost.tolist()} if self.charge_lost.any() else {}
+        return {}, {"scheme": self._scheme, "iterations": self.iterations, **lost}
 
     def load(self, values: Mapping[str, Any], read: Read) -> None:
         """Go on from what any integrator saved, beside the run's `step_count` and `step_size`.
@@ -75,6 +78,7 @@ class Integrator(ABC):
         """
         self.forget()
         self.iterations = int(values.get("iterations", 0))
+        self.charge_lost = np.array(values.get("charge_lost", np.zeros(len(self.state))), float)
 
     @property
     def _scheme(self) -> str:

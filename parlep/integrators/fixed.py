@@ -82,13 +82,14 @@ class FixedPace(Pace):
             self._warn_of_drive(time, float(gaps.min()))
         work = sum(self._jump_work(time, jump.after) for jump in jumps if jump.before <= time)
         saved, start = self.state.copy() if inside else self.state, time
+        lost = self.integrator.charge_lost
         try:
             for jump in inside:
                 work += self._take(start, jump.time - start) + self._jump_work(jump.before, jump.after)
                 start = jump.time
             work += self._take(start, until - start if inside else self.step)
         except SolveError:
-            self.state[...] = saved
+            self.state[...], self.integrator.charge_lost = saved, lost
             self.integrator.forget()
             raise
         if jumps:  # the solution may be much faster from here on; look soon, but not at every jump of a square wave

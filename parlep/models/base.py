@@ -54,6 +54,9 @@ class LinearPart(ABC):
     def solve(self, homogeneous: bool) -> None:
         """Solve in place; `homogeneous` takes the starting state as zero, for the Jacobian."""
 
+    def level(self, shift: np.ndarray, weights: np.ndarray) -> None:  # noqa: B027
+        """Make the shifts equal, in place, for fields that can only be shifted together."""
+
     def explicit_terms(self, state: np.ndarray | None, c: np.ndarray) -> np.ndarray:
         """Linear terms that `solve` leaves out, shaped like c, to be added to the N_j."""
         raise NotImplementedError
@@ -146,6 +149,11 @@ class Model(ABC):
     def drives(self) -> list[sympy.Expr]:
         """Every formula of t in the equation."""
         return list(self.coefficients.driven.values())
+
+    @property
+    def does_work(self) -> bool:
+        """Whether the energy may change."""
+        return bool(self.drives)
 
     @abstractmethod
     def linear_part(self, X: np.ndarray, G: np.ndarray | None) -> LinearPart:

@@ -21,7 +21,8 @@ class Coefficients:
 
     `fixed` holds a row for each coefficient that varies in space alone; those in `driven` vary in time. `data` gives
     the (array, file or function, field name, key) behind symbols that are in the formulas already. The first rows of
-    `fixed` are those of the symbols `live`, which the model itself keeps up to date.
+    `fixed` are those of the symbols `live`, which the model itself keeps up to date. `rates` are rewritten too, but
+    are no part of the energy.
     """
 
     def __init__(
@@ -31,10 +32,12 @@ class Coefficients:
         variables: Sequence[sympy.Symbol],
         data: Mapping[sympy.Symbol, tuple[Any, str, str]] | None = None,
         live: Sequence[sympy.Symbol] = (),
+        rates: Mapping[str, sympy.Expr] | None = None,
     ) -> None:
         self.grid, self._variables = grid, set(variables)
         self._found: dict[sympy.Basic, tuple[sympy.Symbol, str]] = {}
         self.formulas = {key: self._rewrite(formula, key) for key, formula in formulas.items()}
+        self.rates = {key: self._rewrite(formula, key) for key, formula in (rates or {}).items()}
         self.driven = {name: part for part, (name, _) in self._found.items() if part.has(TIME)}
         self.fixed_symbols = (*live, *(name for name, _ in self._found.values() if name not in self.driven))
         self.fixed = aligned((len(self.fixed_symbols), math.prod(grid.local_shape)), float)
@@ -60,6 +63,12 @@ class Coefficients:
     def block(self, data_symbol: sympy.Symbol) -> np.ndarray:
         """The array that was read for one of the symbols in `data`."""
         return self._blocks[self._found[data_symbol][0]]
+
+    def extremes(self, rate: sympy.Expr) -> tuple[float, float]:
+        """The least and the greatest value of one of the `rates` that depends on the coordinates alone. Collective."""
+        values = self._blocks[rate] if rate.free_symbols else np.array(float(rate))
+        lowest, highest = self.grid.team.max([-values.min(), values.max()]).tolist()
+        return -lowest, highest
 
     def values(self, slab: slice, time: float) -> dict[str, Any]:
         """The coordinates, the time and all coefficients on a slab of the grid, by name."""

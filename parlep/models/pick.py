@@ -16,6 +16,8 @@ from parlep.space.grid import Grid
 def check(equation: Equation, grid: Mesh) -> None:
     """Refuse a pair that has no model. Needs neither MPI nor memory."""
     equation.check_axes(grid.axes)
+    for term in equation.terms if isinstance(equation, NLS) else ():
+        term.check_grid(grid)
     if isinstance(grid, Cells) and isinstance(equation, NLS):
         walls.of_nls(grid, equation)
     elif isinstance(grid, Cells) and isinstance(equation, MultiSymplectic):
@@ -63,10 +65,9 @@ def extra_bytes(equation: Equation, grid: Mesh, stages: int) -> int:
         # An n×n complex matrix for each stage and each of half as many modes, and room to work on the constraints.
         return coefficients + 8 * n * (n * stages + 8)
     assert isinstance(equation, NLS)
-    densities = set(map(symbol, equation.densities.values()))
-    formulas = [formula for term in equation.terms for formula in term.pointwise().values()]
-    varying = [formula for formula in formulas if formula.free_symbols - densities]
-    coefficients = 8 * sum(nodes if formula.has(time) else 1 for formula in varying)
+    coefficients = sum(
+        term.coefficient_bytes(formula, stages) for term in equation.terms for formula in term.pointwise().values()
+    )
     if isinstance(grid, Cells):
         return coefficients + grid.solve_bytes(2 * n, stages)
     return coefficients + sum(term.extra_bytes(stages) for term in equation.terms)

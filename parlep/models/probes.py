@@ -20,6 +20,8 @@ def column(stem: str, name: str, equation: Equation) -> str:
 
 def standard_columns(grid: Mesh, equation: Equation) -> list[str]:
     stems = ["charge", "error_max", "error_rms"]
+    if {"loss", "damping"} & equation.meaning().keys():  # older cases may use the name
+        stems.append("charge_lost")
     names = ["step", "time", "energy", "iterations", "work", "angular_momentum", "local_energy_residual", *stems]
     names += [f"{stem}_{name}" for stem in stems for name in equation.fields]
     return names + [f"momentum_{axis}" for axis in grid.axes]

@@ -1,6 +1,7 @@
 """The pointwise half of the Schrödinger family, which is the same on any grid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from parlep.codegen.passes import Compiler
 from parlep.equations.nls import NLS
 from parlep.errors import InputError
 from parlep.expressions import evaluator, symbol
+from parlep.expressions.algebra import constant
 from parlep.models.base import Model
 from parlep.models.coefficients import Coefficients
 from parlep.models.force import Force
 from parlep.space.base import Mesh
+from parlep.terms.damping import ChemicalPotential, Damping, refuse_negative
+from parlep.terms.loss import Loss
 
 # Added to each density under a logarithm or a fractional power, so that n^2*log(n) and its slopes are finite at n = 0.
 DENSITY_FLOOR = 1e-100
@@ -24,6 +28,8 @@ def density(psi: np.ndarray) -> np.ndarray:
 
 
 class NLSModel(Model):
+    """`force` is what steps take. `conservative` is its part that is the gradient of the energy."""
+
     equation: NLS
 
     def __init__(self, equation: NLS, grid: Mesh) -> None:
@@ -32,7 +38,10 @@ class NLSModel(Model):
         by_term = {term.name: term.pointwise() for term in equation.terms}
         by_key = {key: formula for formulas in by_term.values() for key, formula in formulas.items()}
         mean_fields = {name: rho for term in equation.terms for name, rho in term.mean_fields().items()}
-        self.coefficients = Coefficients(grid, by_key, variables, equation.potential_data, list(mean_fields))
+        products, loss, damping = equation.products, equation.term(Loss), equation.term(Damping)
+        rates = {key: rate for term in (loss, damping) for rate, key in term.rates.values()}
+        symbols = (*variables, *(product.symbol for product in products))
+        self.coefficients = Coefficients(grid, by_key, symbols, equation.potential_data, list(mean_fields), rates)
         energies = {
             name: _floored(sympy.Add(*(self.coefficients.formulas[key] for key in keys)), variables)
             for name, keys in by_term.items()
@@ -44,12 +53,41 @@ class NLSModel(Model):
         # A mean field depends on the densities too, which doubles its share of the gradient.
         terms = tuple((energy + energies.get("long_range", 0)).diff(n) for n in variables)
         coefficients = self.coefficients.fixed_symbols, tuple(self.coefficients.driven)
-        self.force = Force(True, variables, terms, *coefficients, energy)
+        couplings = tuple(energy.diff(product.symbol) for product in products)
+        self.conservative = Force(True, variables, terms, *coefficients, energy, products, couplings)
+        self.chemical_potentials = np.array(list(equation.term(ChemicalPotential).values.values()))
+        self.force = self._with_dissipation(self.conservative, loss, damping)
         self._energies = {name: evaluator(formula) for name, formula in energies.items()}
 
+    def _with_dissipation(self, force: Force, loss: Loss, damping: Damping) -> Force:
+        rates = self.coefficients.rates
+        terms = (term - constant(mu) for term, mu in zip(force.terms, self.chemical_potentials, strict=True))
+        force = replace(force, terms=tuple(terms))
+        if loss.meaning():
+            halves = (constant(self.hbar / 2) * _floored(rates[key], force.variables) for _, key in loss.rates.values())
+            force = replace(force, losses=tuple(halves))
+        if damping.meaning():
+            ranges = {key: self.coefficients.extremes(rates[key]) for _, key in damping.rates.values()}
+            for key, (lowest, highest) in ranges.items():
+                refuse_negative(key, lowest, highest)
+            lowest, highest = min(map(min, ranges.values())), max(map(max, ranges.values()))
+            mass = 1 / (1 - 0.5j * (lowest + highest))
+            force = replace(force, damping=tuple(rates[key] for _, key in damping.rates.values()), mass=mass)
+        return force
+
+    @property
+    def keeps_books(self) -> bool:
+        """Whether anything but a drive changes the energy."""
+        return self.force.is_dissipative or bool(self.chemical_potentials.any())
+
+    @property
+    def does_work(self) -> bool:
+        return super().does_work or self.keeps_books
+
     def values(self, state: np.ndarray, slab: slice, time: float) -> dict[str, Any]:
-        """The densities and coefficients on one slab, by name."""
+        """The densities, the products and the coefficients on one slab, by name."""
         values = self.coefficients.values(slab, time)
+        values.update((product.symbol.name, product.value(state[:, slab])) for product in self.force.products)
         values.update(zip(self.equation.densities.values(), density(state[:, slab]), strict=True))
         return values
 

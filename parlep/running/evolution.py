@@ -179,6 +179,8 @@ class Evolution:
         for weights in getattr(self.equation, "conserved_charges", ()):
             parts = {name: float(weight) for name, weight in zip(fields, weights, strict=True) if weight}
             own = {column("charge", name, self.equation): weight for name, weight in parts.items()}
+            lost = {column("charge_lost", name, self.equation): weight for name, weight in parts.items()}
+            own |= lost if self.model.force.is_dissipative else {}
             sums[sum_name(own)] = own
         return sums
 
@@ -199,7 +201,7 @@ class Evolution:
 
     def _local_residuals(self) -> dict[str, np.ndarray]:
         residuals = {"local_energy_residual": self.local_energy_residual()}
-        if isinstance(self.method, DensityCRK):
+        if isinstance(self.method, DensityCRK) and len(getattr(self.equation, "conserved_charges", ())):
             residuals["local_charge_residual"] = self.local_charge_residual()
         return residuals
 
@@ -210,8 +212,11 @@ class Evolution:
         row |= {**measures.columns, "iterations": self.integrator.iterations}
         if self.accuracy is not None:
             row["step_size"] = self.step
-        if self.model.force.driven or self.assignments or self.work:
+        if self.model.does_work or self.assignments or self.work:
             row["work"] = self.work
+        if self.model.force.is_dissipative:
+            names = (column("charge_lost", name, self.equation) for name in self.equation.fields)
+            row |= zip(names, self.integrator.charge_lost.tolist(), strict=True)
         return row
 
     def diagnostics(self) -> dict[str, float]:

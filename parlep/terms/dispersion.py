@@ -17,14 +17,15 @@ class Dispersion(Term):
     keys = {"dispersion": 0.5}
 
     def read(self, dispersion: Any) -> None:
-        given = self.scope.each(dispersion, "dispersion", self.keys["dispersion"])
+        self._is_replaced = "kinetic" in self.scope.given
+        given = self.scope.each(0 if self._is_replaced else dispersion, "dispersion", self.keys["dispersion"])
         self.values = {field: number(value, key, self.scope.parameters) for field, (value, key) in given.items()}
 
     def meaning(self) -> dict[str, Any]:
         return {"dispersion": self.values}
 
     def table(self) -> dict[str, Any]:
-        return {"dispersion": self.scope.as_setting(self.values)}
+        return {} if self._is_replaced else {"dispersion": self.scope.as_setting(self.values)}
 
     def symbol(self, field: str) -> sympy.Expr:
         return constant(self.values[field]) * sum(k**2 for k in WAVENUMBERS)
@@ -33,4 +34,4 @@ class Dispersion(Term):
         return self.values[field], 0.0
 
     def describe(self, field: str) -> str:
-        return f"{-self.values[field]:g} Δ{field}"
+        return "" if self._is_replaced else f"{-self.values[field]:g} Δ{field}"

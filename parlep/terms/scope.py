@@ -20,6 +20,8 @@ class Scope:
     fields: tuple[str, ...]
     densities: Mapping[str, str]  # the name of each field's density
     parameters: Mapping[str, sympy.Expr]
+    hbar: float = 1.0
+    given: frozenset[str] = frozenset()  # the keys that the equation sets
 
     def density(self, field: str) -> sympy.Symbol:
         return symbol(self.densities[field])
@@ -35,10 +37,17 @@ class Scope:
         return dict(values) if len(self.fields) > 1 else values[self.fields[0]]
 
 
-def real_formula(source: Any, key: str, variables: Sequence[str], parameters: Mapping[str, sympy.Expr]) -> sympy.Expr:
+def real_formula(
+    source: Any, key: str, variables: Sequence[str], parameters: Mapping[str, sympy.Expr], remedy: str = ""
+) -> sympy.Expr:
     formula = parse(source, key, variables, parameters)
     if not is_real(formula):
-        raise InputError(f"{key}: is complex, so there would be no energy to conserve; remove the imaginary part")
+        if remedy:
+            raise InputError(f"{key}: is complex; {remedy}")
+        raise InputError(
+            f"{key}: is complex, so there would be no energy to conserve; remove the imaginary part, and to absorb "
+            "give equation.loss"
+        )
     return formula
 
 
@@ -50,4 +59,4 @@ def check_coordinates(formula: sympy.Expr, key: str, axes: Sequence[str]) -> Non
 
 def printed(formula: sympy.Expr) -> str:
     """A formula as a user would type it."""
-    return str(sympy.sstr(formula, full_prec=False)).replace("**", "^")
+    return str(sympy.sstr(formula.xreplace({sympy.I: sympy.Symbol("i")}), full_prec=False)).replace("**", "^")

@@ -11,7 +11,8 @@ import numpy as np
 
 from parlep.codegen.passes import Kernel
 from parlep.integrators.base import Read, just_inside
-from parlep.integrators.crk.convergence import Judge
+from parlep.integrators.crk.convergence import EPSILON, Judge
+from parlep.integrators.crk.coupled_kernel import coupling_overlaps
 from parlep.integrators.crk.filter import StiffFilter
 from parlep.integrators.crk.guess import StrangGuess
 from parlep.integrators.crk.stepper import Stepper
@@ -53,7 +54,7 @@ class DensityStepper(Stepper):
         stages = self.stages
         stages.begin()
         assert isinstance(stages.linear, ModeSolve)
-        mu = self._mean_energies(stages.linear.kinetic)
+        mu = self._mean_energies(stages.linear.kinetic, time + size / 2)
         self._turn[:] = mu / self.model.hbar
         stages.turn_by(mu)
         self._guess.make()
@@ -65,44 +66,76 @@ class DensityStepper(Stepper):
         self._reach = 2 * (tolerance or 0.0)
         return judge
 
-    def _mean_energies(self, kinetic: np.ndarray) -> np.ndarray:
+    def _mean_energies(self, kinetic: np.ndarray, time: float) -> np.ndarray:
         """μ for each field, from this rank's Σ λ |ψ̂|². Fields that trade charge turn together."""
-        hamiltonian, grid = self.model.hamiltonian, self.model.grid
+        hamiltonian, grid, stages = self.model.hamiltonian, self.model.grid, self.stages
+        if stages.force.damping:  # it has a frame of its own, that of the chemical potential
+            return np.zeros(len(self.state))
         charges = self.stages.squares * grid.weights
         energies = grid.team.sum(kinetic) * hamiltonian.mode_weight + self.stages.shift * charges
         for operator in hamiltonian.operators.values():
-            energies += hamiltonian.dot(self.state, operator.apply(self.state.copy()))
+            energies += hamiltonian.dot(self.state, operator.at(time, self.state.copy()))
+        if stages.force.products:
+            (overlaps,) = stages.visit([stages.bound("coupling", coupling_overlaps)], rows=len(charges))
+            energies += grid.team.sum(overlaps) * grid.weights
         if not np.isfinite([charges, energies]).all():
             return np.zeros(len(charges))  # the solve will fail, and say why
         rows = self.model.equation.conserved_charges
         return along_charges(rows, charges, rows @ energies)
 
-    def _finish(self, step: Step, work: float) -> None:
+    def _finish(self, step: Step, work: float, lost: np.ndarray) -> float:
         start, end = just_inside(step.start, step.size)
-        if not self._reach or self.model.drives:
+        projects = bool(self._reach) or not self._keeps_charges
+        if not projects or self.model.drives:
             self._invariants = None
-        if self._reach and self._invariants is None:
+        if projects and self._invariants is None:
             energy, charges, _ = self.model.hamiltonian.invariants(self.state, start)
             self._invariants = [energy, *charges.tolist()]
         self._phases[:] = [_phase(-turn * step.size) for turn in step.turn]
         finish = self.stages.bound("turn", lambda source: _finish(source, self.method.stages), phases=self._phases)
         self.stages.visit([finish])
-        if self._invariants is not None:
-            self._projection.restore(end, self._invariants[0] + work, np.array(self._invariants[1:]), self._reach)
+        if self._invariants is None:
+            return work
+        energy, charges = self._invariants[0] + work, np.array(self._invariants[1:]) - lost
+        self._projection.restore(end, energy, charges, self._reach or self._charge_error(end, charges))
+        left = self._unbooked(end, energy) if self.model.keeps_books else 0.0
+        self._invariants = [energy + left, *charges.tolist()]
+        return work + left
 
-    def _variables(self, before: np.ndarray, c: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
-        """Each density's own polynomial."""
+    @cached_property
+    def _keeps_charges(self) -> bool:
+        """Whether the scheme alone does. It keeps a charge that every product does: for a spin 1, only the total."""
+        transfers = np.array([product.transfer(len(self.state)) for product in self.model.force.all_products])
+        return not (self.model.equation.conserved_charges @ transfers.T).any()
+
+    def _charge_error(self, time: float, charges: np.ndarray) -> float:
+        """A bound on the move, relative to the state, that makes up the energy once the charges are scaled back."""
+        rows, now = self.model.equation.conserved_charges, self.model.hamiltonian.invariants(self.state, time).charges
+        scales = along_charges(rows, now, rows @ (charges - now))
+        return 4 * math.sqrt(scales**2 @ now / now.sum()) + EPSILON if 0 < now.sum() < math.inf else 0.0
+
+    def _unbooked(self, time: float, energy: float) -> float:
+        """What the projection could not make up, as where the charge of a uniform state alone sets its energy.
+
+        After an early stop the energy that was taken is known only as well as the solve, so that much joins the work.
+        """
+        now = self.model.hamiltonian.invariants(self.state, time)
+        return now.energy - energy if abs(now.energy - energy) <= self._reach * now.scale else 0.0
+
+    def _variables(self, before: np.ndarray, c: np.ndarray, nodes: np.ndarray) -> Iterator[Any]:
+        """The own polynomial of each density, and of each product."""
         s = self.method.stages
         tau, weights = gauss_rule(s)
         P, integrals = (each.astype(float) for each in basis(s, tau))
         u, rate = before + np.einsum("ij,fj...->if...", integrals, c), np.einsum("ij,fj...->if...", P, c)
-        slopes, start = 2 * (u.conj() * rate).real, before.real**2 + before.imag**2
+        products, fields = self.model.force.all_products, len(before)
+        start = np.array([product.value(before) for product in products])
+        slopes = np.array([product.change(u.swapaxes(0, 1), rate.swapaxes(0, 1)) for product in products])
         for row in (basis(s, nodes)[1] @ (P.T * weights)).astype(float):
-            yield (
-                abs(start + np.einsum("i,i...->...", row, slopes))
-                if self._is_partial
-                else start + np.einsum("i,i...->...", row, slopes)
-            )
+            values = start + np.einsum("i,ki...->k...", row, slopes)
+            if self._is_partial:
+                values[:fields] = abs(values[:fields])
+            yield values
 
     @cached_property
     def _is_partial(self) -> bool:

@@ -25,12 +25,15 @@ def extended(force: Force) -> Force:
 
     def is_partial(node: sympy.Basic) -> bool:
         is_root = node.is_Pow and not node.exp.is_integer
-        return (is_root or isinstance(node, sympy.log)) and node.args[0].has(*force.variables)
+        return (is_root or isinstance(node, sympy.log)) and node.args[0].has(*force.all_variables)
 
     def mirrored(node: sympy.Basic) -> sympy.Basic:
         return node.func(sympy.Abs(node.args[0], evaluate=False), *node.args[1:], evaluate=False)
 
-    return replace(force, terms=tuple(term.replace(is_partial, mirrored) for term in force.terms))
+    def each(terms: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+        return tuple(term.replace(is_partial, mirrored) for term in terms)
+
+    return replace(force, terms=each(force.terms), couplings=each(force.couplings), losses=each(force.losses))
 
 
 class _Nodes:

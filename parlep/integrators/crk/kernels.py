@@ -58,19 +58,17 @@ def integrals(source: ForceSource, s: int, linearised: bool) -> Kernel:
     if linearised:
         body += load_stages(source, s, "d")
         pair += [line for f in fields for line in pair_of_nodes(f"d{f}", f"0.5 * d{f}_0", s)]
-    if linearised:
-        force = "dW{0} * u{0} + W{0} * du{0}" if is_complex else "dW{0}"
-    else:
-        force = "W{0} * u{0}" if is_complex else "W{0}"
+    body += source.masses()
     for side, sign, node in SIDES:
         pair += [f"u{f} = c{f}_even {sign} c{f}_odd" for f in fields]
         pair += [f"du{f} = d{f}_even {sign} d{f}_odd" for f in fields if linearised]
         pair += [*source.variables("u", "du" if linearised else None), *source.terms(node, linearised)]
-        pair += [f"{side}{f} = {force.format(f)}" for f in fields]
+        pair += [f"{side}{f} = {source.force_on(f, linearised)}" for f in fields]
     stages = [(f, j) for f in fields for j in range(s)]
     pair += [f"N{f}_{j} += wP[q, {j}] * (late{f} {'+-'[j % 2]} early{f})" for f, j in stages]
     body += [f"N{f}_{j} = {'times_i(spread(0.0))' if is_complex else 'spread(0.0)'}" for f, j in stages]
-    body += [*nest("for q in range(len(wP)):", pair), *(f"block[{f * s + j}] = N{f}_{j}" for f, j in stages)]
+    body += nest("for q in range(len(wP)):", pair)
+    body += [f"block[{f * s + j}] = N{f}_{j}{source.friction(f, j, linearised)}" for f, j in stages]
     along = ", differentiated along d" if linearised else ""
     return Kernel("integrals", f"block_j ← ∫ P_j N(z(τ)) dτ{along}.", body)
 
@@ -83,10 +81,12 @@ def correct(source: ForceSource, s: int, middle: list[float], rho: float) -> Ker
         for f in source.fields:
             parts = (f"{middle[j]!r} * c[{f * s + j}]" for j in range(s) if j % 2 or j == 0)
             body.append(f"u{f} = z{f} + {' + '.join(parts)}")
-        body += [*source.variables("u"), *source.terms("middle")]
+        body += [*source.variables("u"), *source.terms("middle"), *source.masses()]
     for f in source.fields:
         body += [f"r{j} = block[{f * s + j}] - x[{f * s + j}]" for j in range(s)]
-        if source.force.is_complex:
+        if source.force.is_dissipative:
+            body += [*_complex_rate(source, f, s), *_factor(s, rho, is_complex=True)]
+        elif source.force.is_complex:
             body += [f"a = W{f}" if source.single else f"a = h * W{f}", *_factor(s, rho)]
         for j in range(s):
             body += [f"x{j} = x[{f * s + j}] + r{j}", f"x[{f * s + j}] = x{j}", f"moved += dot(r{j}, r{j})"]
@@ -98,17 +98,27 @@ def correct(source: ForceSource, s: int, middle: list[float], rho: float) -> Ker
     return Kernel("correct", summary, body, 3 + s)
 
 
-def _factor(s: int, rho: float) -> list[str]:
+def _complex_rate(source: ForceSource, f: int, s: int) -> list[str]:
+    """Lines that set a to h times the factor of a field in its own force. Damping divides a and the r_j by the mass."""
+    lines = [f"a = h * (W{f} + {source.loss(f)})" if source.force.losses else f"a = h * W{f}"]
+    if source.force.damping:
+        lines += [f"a *= join(1.0, -gamma{f})", f"ratio = join(mass_real, mass_imag) * join(1.0, -gamma{f})"]
+        lines += [f"r{j} *= ratio" for j in range(s)]
+    return lines
+
+
+def _factor(s: int, rho: float, is_complex: bool = False) -> list[str]:
     """Lines that apply F to the r_j, for a = hW: in full, or if `mild` as 1 - iaX, which needs no division."""
     if s == 1:
         return tridiagonal.solve_lines(1, "1.0")
+    damped = "B * (1.0 - theta) * (8.0 + square) / (16.0 + square)"
     full = [
         f"B = {rho!r} * a",
-        "square = B * B",
+        "square = dot(B, B)" if is_complex else "square = B * B",
         f"sums[2] += {MILD**2!r} < square",
         "theta = 1.0 / (1.0 + 4.0 * square)",
         "a *= theta",
-        "diagonal = join(1.0, B * (1.0 - theta) * (8.0 + square) / (16.0 + square))",
+        f"diagonal = 1.0 + times_i({damped})" if is_complex else f"diagonal = join(1.0, {damped})",
         *tridiagonal.solve_lines(s, "diagonal"),
     ]
     first_order = [f"Xr{j} = {tridiagonal.product(s, j)}" for j in range(s)]

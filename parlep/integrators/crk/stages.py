@@ -12,7 +12,7 @@ import numpy as np
 
 from parlep.base.workers import aligned, padded
 from parlep.codegen.passes import Kernel, Pass
-from parlep.integrators.crk import density_kernel, kernels
+from parlep.integrators.crk import coupled_kernel, density_kernel, kernels
 from parlep.integrators.crk.long_range import MeanFieldChange
 from parlep.integrators.legendre import basis, quadrature
 from parlep.integrators.method import CRK, DensityCRK
@@ -80,6 +80,7 @@ class Stages:
         self.squares, weighted = self.team.sum(self.visit([self.bound("survey", kernels.survey)])[0]).reshape(2, -1)
         if self.linear.shift is not None:
             np.divide(weighted, self.squares, out=self.shift, where=self.squares > 0)
+            self.linear.level(self.shift, self.squares)
 
     def use_drives(self, table: np.ndarray) -> None:
         self.driven = table
@@ -188,11 +189,16 @@ class Stages:
         self._passes[key or made.source] = made
         return made
 
+    def integrals_kernel(self, source: ForceSource, points: int, linearised: bool = False) -> Kernel:
+        if not isinstance(self.method, DensityCRK):
+            return kernels.integrals(source, self.s, linearised)
+        if source.force.is_plain:
+            return density_kernel.integrals(source, self.s, linearised, points)
+        return coupled_kernel.integrals(source, self.s, linearised)
+
     def _integrals(self, points: int, linearised: bool = False) -> Pass:
         def write(source: ForceSource) -> Kernel:
-            if isinstance(self.method, DensityCRK):
-                return density_kernel.integrals(source, self.s, linearised, points)
-            return kernels.integrals(source, self.s, linearised)
+            return self.integrals_kernel(source, points, linearised)
 
         if (key := ("integrals", points, linearised)) in self._passes:
             return self._passes[key]

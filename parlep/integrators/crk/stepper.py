@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from parlep.integrators.base import Integrator, Read
+from parlep.integrators.crk.books import Books
 from parlep.integrators.crk.convergence import EPSILON, Judge
 from parlep.integrators.crk.solving import Escalation
 from parlep.integrators.crk.stages import Stages
+from parlep.integrators.crk.strengths import Strengths
 from parlep.integrators.legendre import basis, quadrature, restriction
 from parlep.integrators.method import CRK, MOST_POINTS
 from parlep.integrators.solver import Solver
 from parlep.models.base import Model, Step
+from parlep.models.schroedinger import NLSModel
 
 RETRY_CHEAPER_EVERY = 64  # steps; a failed try wastes about ten sweeps
 CHECK_QUADRATURE_EVERY = 4  # steps; a check costs about one sweep
@@ -44,6 +47,8 @@ class Stepper(Integrator):
         self._has_warned = False
         self.stages.points = self._points
         self.stages.compile()
+        self._books = Books(self.stages, model) if isinstance(model, NLSModel) and model.keeps_books else None
+        self._strengths = Strengths(model, self.stages.linear, method.stages)
         if size is not None:
             self.stages.resize(size, self._points)
 
@@ -71,6 +76,7 @@ class Stepper(Integrator):
         self.last_step = None
         stages.resize(size, self._points)
         stages.survey(time)
+        self._strengths.survey(time, size)
         judge = self._solve(time, size, tolerance, last)
         while self._count % CHECK_QUADRATURE_EVERY == 0 and self._refine_quadrature(time, tolerance):
             stages.resize(size, self._points)
@@ -135,12 +141,19 @@ class Stepper(Integrator):
         if self.model.force.driven:
             shares = [grid.partial_integral(self._mean_power(step, step.state, slab), slab) for slab in grid.slabs]
             work = step.size * float(grid.team.sum(sum(shares)))
-        self._finish(step, work)
+        work += self._strengths.work(step)
+        lost = np.zeros(len(self.state))
+        if self._books:
+            dissipated, lost = self._books.entry(step.turn)
+            work, self.charge_lost = work + dissipated, self.charge_lost + lost
+        work = self._finish(step, work, lost)
         self.last_step, self.iterations, self._count = replace(step, taken=True), step.sweeps, self._count + 1
         return work
 
-    def _finish(self, step: Step, work: float) -> None:
+    def _finish(self, step: Step, work: float, lost: np.ndarray) -> float:
+        """Move the state, given the step's work and lost charges, and return the work."""
         self.stages.finish()
+        return work
 
     def power(self, step: Step) -> Any:
         return self._mean_power(step, step.before, slice(None)) if self.model.force.driven else 0.0
@@ -151,15 +164,16 @@ class Stepper(Integrator):
         variables = self._variables(before[:, slab], step.c[:, :, slab], rule.nodes)
         for node, weight, at_node in zip(rule.nodes, rule.weights, variables, strict=True):
             values = coefficients.values(slab, step.start + node * step.size)
-            values.update(zip(map(str, self.model.force.variables), at_node, strict=True))
+            values.update(zip(map(str, self.model.force.all_variables), at_node, strict=True))
             power = power + weight * coefficients.power(values)
         return power
 
-    def _variables(self, before: np.ndarray, c: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+    def _variables(self, before: np.ndarray, c: np.ndarray, nodes: np.ndarray) -> Iterator[Any]:
         """The force's variables at each of the nodes."""
+        force = self.model.force
         for row in basis(self.method.stages, nodes)[1].astype(float):
             z = before + np.einsum("j,fj...->f...", row, c)
-            yield z.real**2 + z.imag**2 if self.model.force.is_complex else z
+            yield [product.value(z) for product in force.all_products] if force.is_complex else z
 
     def _stage_arrays(self) -> dict[str, np.ndarray]:
         names = [f"restart/{name}_{j}" for name in self.model.equation.fields for j in range(self.method.stages)]

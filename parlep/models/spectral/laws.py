@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parlep.errors import InputError
 from parlep.models.base import Step
 from parlep.models.schroedinger import NLSModel, density
 from parlep.transforms.transform import Transform
@@ -18,9 +17,7 @@ class LocalLaws:
     def _directions(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each axis, with the fields' dispersion and drift along it."""
         equation, grid = self._model.equation, self._model.grid
-        for term in equation.terms:
-            if not term.has_local_law and term.meaning():
-                raise InputError(f"output.local_energy: the term {term.name} has no local law; remove the key")
+        equation.check_local_law()
         one = np.ones([1] * len(grid.axes))
         for axis in range(len(grid.axes)):
             by_field = zip(*equation.transport(axis, grid.coordinates), strict=True)
@@ -47,7 +44,7 @@ class LocalLaws:
         return result
 
     def charge_residual(self, step: Step) -> np.ndarray:
-        """For each field, n_t + [2 dispersion Im(ψ* D·Dψ) + 2 drift Re(ψ* Dψ)] / hbar."""
+        """By conserved charge, its fields' n_t + [2 dispersion Im(ψ* D·Dψ) + 2 drift Re(ψ* Dψ)] / hbar."""
         result = (density(step.after) - density(step.before)) / step.size
         for mean, _ in step.moments():
             for axis, dispersion, drift in self._directions():
@@ -55,4 +52,4 @@ class LocalLaws:
                 if drift.any():
                     flow += drift * (mean.conj() * self._transform.derivative(mean, axis)).real
                 result += 2 * flow / self._model.hbar
-        return result
+        return np.einsum("cf,f...->c...", self._model.equation.conserved_charges, result)

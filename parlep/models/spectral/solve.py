@@ -15,21 +15,35 @@ from parlep.transforms.transform import Transform
 class ModeSolve(LinearPart):
     """Solves (G + ihλX) c = -ih (λ ψ₀ e₀ + N) for each mode, with h over hbar. The terms' operators join N.
 
-    Here λ is the symbol plus `shift`. In single precision the carrier holds h N in place of N.
+    Here λ is the symbol plus `shift`. In single precision the carrier holds h N in place of N. With damping,
+    the constant `mass` takes the place of the identity in G.
     """
 
     carrier: Transform
     shift: np.ndarray
 
-    def __init__(self, modes: Modes, operators: Sequence[Operator], hbar: float, X: np.ndarray, G: np.ndarray | None):
-        self.modes, self._operators, self._hbar, self._X, self._G = modes, operators, hbar, X, G
+    def __init__(
+        self,
+        modes: Modes,
+        operators: Sequence[Operator],
+        hbar: float,
+        X: np.ndarray,
+        G: np.ndarray | None,
+        mass: complex = 1.0,
+    ) -> None:
+        self.modes, self._operators, self._hbar, self._X = modes, operators, hbar, X
+        self._G = None if G is None else G + (mass - 1) * np.eye(len(X))
+        self.strengths: dict[Operator, np.ndarray] = {}
+        """For each operator with a drive, the matrix by which that acts on the stages in this step."""
         self.carrier, fields = modes.transform, len(modes.rows)
         self.shift, self.h, self._weight = np.zeros(fields), np.zeros(()), np.ones(())
         self.kinetic = np.zeros(fields)
         """Σ symbol |ψ̂|² over this rank's modes of each field, at the start of the step."""
         self._keep = modes.bind(_keep(modes.rows))
-        kernel = solve_kernel(len(X), modes.rows, single=self.carrier.dtype == np.complex64)
-        self._solve = modes.bind(kernel, shift=self.shift, h=self.h, weight=self._weight) if G is None else self._dense
+        kernel = solve_kernel(len(X), modes.rows, single=self.carrier.dtype == np.complex64, damped=mass != 1)
+        tables = {"shift": self.shift, "h": self.h, "weight": self._weight}
+        tables |= {"mass": np.array(mass, complex)} if mass != 1 else {}
+        self._solve = [modes.bind(kernel, **tables)] if G is None else modes.on_bands(self._dense, len(X))
         self.explicit = bool(operators)
         if self.explicit:
             self._means = np.zeros((fields * len(X), *self.carrier.layout.local_shape), complex)
@@ -43,7 +57,11 @@ class ModeSolve(LinearPart):
 
     def solve(self, homogeneous: bool) -> None:
         self._weight[...] = not homogeneous
-        self.carrier.spectral([self._solve], len(self.shift) * len(self._X))
+        self.carrier.spectral(self._solve, len(self.shift) * len(self._X))
+
+    def level(self, shift: np.ndarray, weights: np.ndarray) -> None:
+        if self.modes.bands:
+            self.modes.bands.level(shift, weights)
 
     def _dense(self, block: np.ndarray, where: slice) -> None:
         lines, fields = self.carrier.lines(where), len(self.shift)
@@ -59,8 +77,14 @@ class ModeSolve(LinearPart):
         if state is not None:
             means[:, 0] += state
         *others, last = self._operators
-        added = [operator.apply(self._means.copy()) for operator in others]
-        return sum(added, last.apply(self._means)).reshape(c.shape)
+        added = [self._apply(operator, self._means.copy()) for operator in others]
+        return sum(added, self._apply(last, self._means)).reshape(c.shape)
+
+    def _apply(self, operator: Operator, means: np.ndarray) -> np.ndarray:
+        if operator in self.strengths:
+            by_stage = means.reshape(len(self.shift), len(self._X), -1).view(float)
+            by_stage[...] = np.einsum("jl,flp->fjp", self.strengths[operator], by_stage)
+        return operator.apply(means)
 
 
 def _keep(rows: Sequence[int]) -> Kernel:
@@ -70,13 +94,13 @@ def _keep(rows: Sequence[int]) -> Kernel:
     return Kernel("keep", "spectrum ← block; sums ← Σ λ |block|² for each field.", body, len(rows))
 
 
-def solve_kernel(s: int, rows: Sequence[int], single: bool) -> Kernel:
+def solve_kernel(s: int, rows: Sequence[int], single: bool, damped: bool = False) -> Kernel:
     """Row f·s + j of the block is stage j of field f."""
     body = []
     for f, row in enumerate(rows):
         body += [f"frequency = symbol[{row}] + shift[{f}]", "a = narrow(h * frequency)"]
         body += [f"r{j} = block[{f * s + j}]" for j in range(s)]
         body.append(f"r0 += narrow(weight) * {'a' if single else 'frequency'} * spectrum[{f}]")
-        body += tridiagonal.solve_lines(s, "1.0")
+        body += tridiagonal.solve_lines(s, "mass" if damped else "1.0")
         body += [f"block[{f * s + j}] = {'-' if single else '-h * '}times_i(r{j})" for j in range(s)]
     return Kernel("solve", "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.", body)

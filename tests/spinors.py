@@ -72,7 +72,7 @@ class Problem:
     charges: list
     damping: Any = 0.0
     mu: Any = 0.0
-    loss: Any = lambda t, n: 0.0  # noqa: E731
+    loss: Any = lambda t, n: 0.0
 
     def equation(self):
         return parlep.NLS(fields=list(self.fields), **self.settings)

@@ -30,14 +30,21 @@ FINEST, COARSEST = 1e-13, 0.1  # accuracies; round-off alone gives about 1e-14
 _TARGET = 0.8  # of the accuracy, for the predicted error
 _TOLERATED = 2.0  # a step is kept if a run of such steps would be within this many times the accuracy,
 _CREDIT = 0.1  # or if the error so far is no further ahead of its schedule than this part of the accuracy
+_MOST_CREDIT = 0.25  # of the accuracy, for one step: a single estimate can be a few times too low
+_CAUTION = 0.4  # the part of a predicted growth, in its logarithm, that is taken: estimates swing with the motion
+_FILTER_ORDER = 11  # the power of the step in what the filter removes per unit time
+_MANY_SWEEPS = 2.5  # for each digit of a solve; beyond that, shorter steps are cheaper
+_AFTER_SLOW_SOLVE = 0.8
 _GROWTH, _SHRINKAGE = 3.0, 0.02  # limits on the ratio of a step to the last, beyond which a prediction is no good
+_RETURN = 30.0  # the limit on growth while steps are far shorter than they have been, as after a pulse
+_STRETCH = 0.03  # of each step, and in all a quarter of one, if that saves a step on the way to a landing
 _AFTER_FAILURE = 0.6  # of a step that did not converge; the limit then recovers by a factor in each step
 _RECOVERY = 1.02
 _HOLD = 1.25  # where a new size takes a factorisation, it must gain this much
 _SHORTEST = 1e-12  # of the span: a clock in double precision resolves no shorter step to four digits
 _CRAWL, _MOST_CRAWLING = 1e-7, 500  # so many steps in a row, each below this part of the span, will never arrive
 _COLLAPSE_CHECK_EVERY = 8  # steps
-TOL = 1.0
+_SOLVE = 1.0  # a step's tolerance, in units of its share of the accuracy
 
 
 def checked_accuracy(value: Any) -> float:
@@ -75,7 +82,7 @@ def choose_order(
 
 class Controller(Pace):
     _saved = ("accuracy", "step", "_span", "_origin", "_spent", "_size", "_ceiling", "_longest", "_peak", "_count")
-    _saved += ("_crawling",)
+    _saved += ("_crawling", "_is_settled")
 
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, accuracy: float) -> None:
         super().__init__(integrator, model, state)
@@ -88,6 +95,7 @@ class Controller(Pace):
         self._ceiling = 0.0  # on steps, since one did not converge; zero for none
         self._longest, self._peak = 0.0, 0.0  # the longest step that was wanted, and the first largest |field|
         self._count, self._crawling = 0, 0
+        self._is_settled = 0  # 1 once a step has been too long
         self._surveyed = -math.inf  # the drives' ranges are known up to this time
         self._hold = 1.0 if isinstance(model, SpectralModel) else _HOLD
 
@@ -133,7 +141,7 @@ class Controller(Pace):
 
     def _first_step(self, time: float) -> float:
         """Short, since a step that is too short predicts the right one, and one that is too long may not converge."""
-        measures, size = self.model.measure(self.state, time), self._span / 32
+        measures, size = self.model.measure(self.state, time), self._span / 16
         charge = sum(measures.charges.values())
         if charge > 0 and 0 < measures.energy_scale < math.inf:
             size = min(size, 0.1 * self.integrator.method.stages * self.model.hbar * charge / measures.energy_scale)
@@ -152,7 +160,7 @@ class Controller(Pace):
                 cause = str(failure).partition("; try")[0]
                 self.step, self._ceiling = size / 4, _AFTER_FAILURE * size
             else:
-                if self._judge(step, self._estimate(step)):
+                if self._judge(step, self._estimate(step), jumps_at_end):
                     return step, end, jumps_at_end
             self.rejected_steps += 1
 
@@ -164,7 +172,8 @@ class Controller(Pace):
         jump = min(jump, self._jumps.crossing(start, min(horizon, time + wanted), scale))
         landing = jump.time if jump.after < until else until
         while True:
-            count = math.ceil((landing - time) / wanted * (1 - 1e-9)) if landing < math.inf else 0
+            steps = (landing - time) / wanted
+            count = math.ceil(steps - min(_STRETCH * steps, 0.25)) if landing < math.inf else 0
             size = (landing - time) / count if count else wanted
             if count and abs(size - self._size) * count <= (4 + count) * math.ulp(landing):
                 size = self._size  # equal but for the clock's round-off, so the factorisation holds
@@ -184,34 +193,47 @@ class Controller(Pace):
         """Only a method that projects can stop early and keep its energy. A tolerance that the user gave stands."""
         if self.integrator.method.name != "density" or not isinstance(self.integrator.solver.tolerance, str):
             return None
-        return max(self.accuracy * min(TOL * size / self._span, 0.05), 1e-15)
+        return max(self.accuracy * min(_SOLVE * size / self._span, 0.05), 1e-15)
 
-    def _judge(self, step: Step, found: Oscillations) -> bool:
+    def _judge(self, step: Step, found: Oscillations, ends_at_jump: bool) -> bool:
         """Whether to keep a step. Either way, set the size to try next."""
-        size, span, accuracy = step.size, self._span, self.accuracy
-        share = min(size / span, 1.0)
-        own = float(found.error(size, span)) * share
-        # What the solve leaves is within its tolerance, but for what a filter removes from modes that are too fast.
-        removed = max(step.solve_error - (self.tolerance or math.inf), 0.0)
-        own += removed
-        allowed = accuracy * ((step.end - self._origin) / span + _CREDIT)
-        is_good = own <= _TOLERATED * accuracy * share or self._spent + own <= allowed
-        most = max(_GROWTH * size, self.step) if is_good else 0.8 * size
-        if removed > _TARGET * accuracy * share:
-            most = min(most, size * max((_TARGET * accuracy * share / removed) ** (1 / 8), 0.5))
-        if self._ceiling:
-            self._ceiling = min(self._ceiling * (_RECOVERY if is_good else 1.0), span)
-            most = min(most, self._ceiling)
-        wanted = found.longest_step(_TARGET * accuracy, span, min(_SHRINKAGE * size, most), min(most, span))
-        if self._hold > 1 and wanted < self.step:
-            self.step = wanted / math.sqrt(self._hold)
-        elif wanted >= self._hold * self.step or wanted < self.step:
-            self.step = wanted
+        size, part = step.size, min(step.size / self._span, 1.0)
+        # What the filter removes in one step is mostly unrelated to what it removes in another.
+        filtered = step.filtered * min(1.5 * part ** (1 / 3), 1.0)
+        error = float(found.error(size, self._span)) * part + filtered
+        is_good = error <= _TOLERATED * self.accuracy * part
+        if not is_good:  # it may be one of a few hard steps, which then bears the whole of its own error
+            error = max(error, float(found.error(size, size)))
+            credit = (step.end - self._origin) / self._span + _CREDIT - self._spent / self.accuracy
+            is_good = error <= min(credit, _MOST_CREDIT) * self.accuracy
         if is_good:
-            self._spent, self.error_estimate = self._spent + own, self.error_estimate + own
-            self._longest = max(self._longest, min(self.step, size))
-            self._crawling = self._crawling + 1 if self.step < _CRAWL * span else 0
+            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error
+            self._longest = max(self._longest, size)
+            self._ceiling = min(self._ceiling * _RECOVERY, self._span)
+        if not (is_good and ends_at_jump and size < self.step / 2):  # a short pulse says nothing of what follows
+            most = max(_GROWTH * size, self.step, min(_RETURN * size, self._longest / 2)) if is_good else 0.8 * size
+            self._resize(step, found, filtered, most)
+        if is_good and ends_at_jump:
+            self._is_settled = 0
+        self._crawling = self._crawling + 1 if self.step < _CRAWL * self._span else 0
         return is_good
+
+    def _resize(self, step: Step, found: Oscillations, filtered: float, most: float) -> None:
+        size, target = step.size, _TARGET * self.accuracy
+        wanted = found.longest_step(target, self._span, _SHRINKAGE * size, most)
+        if filtered:
+            wanted = min(wanted, size * max((target * size / self._span / filtered) ** (1 / _FILTER_ORDER), 0.5))
+        if step.sweeps > _MANY_SWEEPS * math.log10(1 / (self.tolerance or 1e-16)):
+            self._ceiling = _AFTER_SLOW_SOLVE * size if size > self.step / 2 else self._ceiling
+        if wanted < min(size, self.step):
+            self._is_settled = 1
+        elif self._is_settled and self.step < wanted < most:
+            wanted = max(self.step * (wanted / self.step) ** _CAUTION, wanted / 1.5)
+        wanted = min(wanted, self._span, self._ceiling or math.inf)
+        if wanted < self.step:
+            self.step = wanted / math.sqrt(self._hold)
+        elif wanted >= self._hold * self.step:
+            self.step = wanted
 
     def _check_progress(self, time: float, cause: str) -> None:
         if self.step < _SHORTEST * max(self._span, abs(time)) or self._crawling > _MOST_CRAWLING:
@@ -228,7 +250,7 @@ class Controller(Pace):
         flat = self.state.reshape(len(self.state), -1)
         peak = float(self.model.grid.team.max(max(abs(field).max() for field in flat)))
         self._peak = self._peak or peak
-        if peak > 2.5 * self._peak and self._estimate.finest_share(self.state) > 1e-2:
+        if peak > 2.5 * self._peak and self._estimate.finest_share() > 1e-2:
             raise SolveError(
                 f"the solution collapses near t = {time:.6g}: its peak has grown {peak / self._peak:.3g} times and is "
                 "as narrow as the grid can hold, so no step reaches time.accuracy; end the run earlier, or take more "

@@ -8,26 +8,27 @@ where ξ = X_(s-1, s-2) and m_j = ∫ P_j z dτ. The step's phase lags by δ(θ)
 denominator of the diagonal Padé approximant of exp, and κ its last coefficient. So the last coefficients tell ω and a,
 and n steps are off by a·min(nδ, 2), for any step size.
 
-Real fields hold many frequencies, and a strong slow one would hide a weak fast one. So they are sorted into bands in
+Short waves that the rest of the field forces to move with it, as in a soliton's tail, have an ω far below the frequency
+λ of free waves. Each step then sheds a free wave of size a·δ·q(λh)/q(θ). Those have no common phase, and add up as √n.
+
+Fields hold many frequencies, and a strong slow one would hide a weak fast one. So they are sorted into bands in
 two ways, by wavenumber and by density (fast parts live in a trap's thin edge), and the larger estimate counts.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.fft import dct
 
+from parlep.integrators.bands import LEVELS, SHELLS, Bands
 from parlep.models.base import Model, Step
-from parlep.transforms.transform import Transform
 
-BANDS = 32
-# A band still mixes frequencies, which hides up to a factor 4 of the error. scripts/accuracy-study checks this value.
+# A band still mixes frequencies, which hides up to a factor 4 of the error. scripts/study checks this value.
 SAFETY = 3.0
+_APART, _SPIKE = 4, math.log(8.0)
 _LOG_ANGLES = np.linspace(math.log(1e-6), math.log(1e6), 1201)  # of θ, for tables
-_POINTS_AT_ONCE = 2**13  # so that NumPy's temporaries stay in cache
 
 
 @cache
@@ -43,20 +44,28 @@ def _tables(s: int) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Oscillations:
-    """What a step found in the fields. Each array is (2 ways of sorting, bands of all fields)."""
+    """What a step found in the fields. Each array has an entry for each band that holds anything."""
 
     stages: int
     amplitudes: np.ndarray  # relative to the 2-norm of the state
     frequencies: np.ndarray
+    free_frequencies: np.ndarray
+    by_shell: np.ndarray  # which of the two ways of sorting a band belongs to
 
-    def _errors(self, size: Any, span: float) -> np.ndarray:
-        size = np.asarray(size)[..., None, None]
-        lag = np.exp(np.interp(np.log(size * self.frequencies), _LOG_ANGLES, _tables(self.stages)[1], left=-np.inf))
-        return SAFETY * self.amplitudes * np.minimum(lag * np.maximum(span / size, 1.0), 2.0)
+    def _squared_errors(self, size: Any, span: float) -> np.ndarray:
+        (log_q, log_lag), size = _tables(self.stages), np.asarray(size)[..., None]
+        angles = np.log(size * self.frequencies)
+        free_angles = np.log(size * np.maximum(self.frequencies, self.free_frequencies))
+        lag = np.exp(np.interp(angles, _LOG_ANGLES, log_lag, left=-np.inf))
+        gain = np.exp(np.interp(free_angles, _LOG_ANGLES, log_q) - np.interp(angles, _LOG_ANGLES, log_q))
+        steps = np.maximum(span / size, 1.0)
+        turned = lag * np.maximum(SAFETY * steps, gain * np.sqrt(steps))
+        return (self.amplitudes * np.minimum(turned, 2 * SAFETY)) ** 2
 
     def error(self, size: Any, span: float) -> Any:
         """The relative error after a span of time in steps of this size, or of each of an array of sizes."""
-        return np.sqrt((self._errors(size, span) ** 2).sum(axis=-1).max(axis=-1))
+        squares = self._squared_errors(size, span)
+        return np.sqrt(np.maximum(squares @ self.by_shell, squares @ ~self.by_shell))
 
     def longest_step(self, error: float, span: float, least: float, most: float) -> float:
         """The longest step between two limits that keeps within an error over a span."""
@@ -70,85 +79,61 @@ class Oscillations:
 
     def worst_frequency(self, size: float, span: float) -> float:
         """That of the band which adds most to the error."""
-        return float(self.frequencies.flat[self._errors(size, span).argmax()])
+        return float(self.frequencies[self._squared_errors(size, span).argmax()])
 
 
 class Estimator:
-    """Takes two forward transforms of each field, and one byte for each mode."""
+    """Takes two forward transforms of each field."""
 
-    def __init__(self, model: Model) -> None:
-        self._grid, self._carrier = model.grid, model.carrier
-        if isinstance(self._carrier, Transform):
-            self._shells = _shells(self._carrier)
-        else:
-            self._shells = (np.arange(self._grid.shape[0]) * BANDS // self._grid.shape[0]).astype(np.uint8)
+    def __init__(self, model: Model, state: np.ndarray) -> None:
+        self._model, self._state, self._team = model, state, model.grid.team
+
+    @cached_property
+    def _bands(self) -> Bands:
+        return Bands(self._model, self._state)
 
     def __call__(self, step: Step) -> Oscillations:
         """Collective. The step must not have been accepted yet."""
-        fields, s = step.c.shape[:2]
-        c, z = step.c.reshape(fields, s, -1), step.before.reshape(fields, -1)
+        bands, c, s = self._bands, step.c, step.c.shape[1]
         xi = step.X[-1, -2] if s > 1 else 1.0
-
-        def last(where: slice) -> np.ndarray:
-            return c[:, -1, where]
-
-        def moment(where: slice) -> np.ndarray:
-            """m_(s-2), or m_0 if there is one stage."""
-            lower = z[:, where] + c[:, 0, where] / 2 if s <= 2 else step.X[-2, -3] * c[:, -3, where]
-            return lower if s == 1 else lower - xi * last(where)
-
-        # A real field's c_(s-2) passes through zero where its c_(s-1) is largest, so that ratio is no use there.
-        by_ratio = s > 1 and c.dtype.kind == "c"
-        by_density = np.zeros((3, fields, BANDS))
-        for start in range(0, z.shape[1], _POINTS_AT_ONCE):
-            where = slice(start, start + _POINTS_AT_ONCE)
-            density = _square(z[:, where])
-            # The bands are factors of 16 in the density. They repeat after 2^128, so they need no scale.
-            bands = (np.frexp(density if by_ratio else density.sum(axis=0))[1] >> 2) & (BANDS - 1)
-            below = c[:, -2, where] if by_ratio else moment(where)
-            by_density += [_sort(part, bands) for part in (_square(last(where)), _square(below), density)]
-        by_shell = [self._by_shell(rows, fields) for rows in (last, moment)]
-        top, below, density, shell_top, shell_below = self._grid.team.sum([*by_density, *by_shell])
+        sums = [bands.by_level(c, 0.0, (s - 1, 1.0)), bands.by_shell()]
+        # The moment m_(s-2), or m_0 if there is one stage.
+        lower, upper = (0, 0.5) if s <= 2 else (s - 3, step.X[-2, -3]), (s - 1, -xi if s > 1 else 0.0)
+        sums += [bands.by_level(c, float(s <= 2), lower, upper), bands.by_shell()]
+        # With two stages the moment holds all that is at rest, which would hide the motion. c_0 does not, but in a
+        # real field it passes through zero just where c_1 is largest.
+        roots = np.full(LEVELS + SHELLS, min(s, 2))
+        if s == 2 and c.dtype.kind == "c":
+            sums[2], roots[:LEVELS] = bands.by_level(c, 0.0, (0, 1.0), send=False), 1
+        both = self._team.sum(np.hstack(sums)).reshape(len(c), 2, -1).swapaxes(0, 1)
+        norm, (top, below) = both[0, :, LEVELS].sum(), np.delete(both, LEVELS, axis=2)
 
         with np.errstate(all="ignore"):
-            ratios = np.sqrt([top / below, shell_top / shell_below]).reshape(2, -1) / xi
-            roots = np.array([[1 if by_ratio else min(s, 2)], [min(s, 2)]])
-            angles = np.fmin(np.fmax(np.log(ratios) / roots, _LOG_ANGLES[0]), _LOG_ANGLES[-1])
+            angles = np.fmin(np.fmax(np.log(np.sqrt(top / below) / xi) / roots, _LOG_ANGLES[0]), _LOG_ANGLES[-1])
+            for row, powers in zip(angles[:, LEVELS:], top[:, LEVELS:], strict=True):
+                row[powers > 0] = _without_spikes(row[powers > 0])
             # By Parseval, whatever the scale of the transform. A state that starts at zero is measured by its change.
-            powers = np.array([top, shell_top * (top.sum() / shell_top.sum())]) / max(density.sum(), top.sum())
-        sizes = np.sqrt(np.nan_to_num(powers.reshape(2, -1)))
+            total = top[:, :LEVELS].sum()
+            top[:, LEVELS:] *= total / top[:, LEVELS:].sum()
+            sizes = np.sqrt(np.fmax(top / max(norm, total), 0.0))
         amplitudes = np.minimum(sizes * np.exp(-np.interp(angles, _LOG_ANGLES, _tables(s)[0])), 1.0)
-        return Oscillations(s, amplitudes, np.exp(angles) / step.size)
+        free = np.hstack([np.zeros((len(c), LEVELS)), bands.free_frequencies])
+        held = amplitudes > 0
+        by_shell = np.nonzero(held)[1] >= LEVELS
+        return Oscillations(s, amplitudes[held], np.exp(angles[held]) / step.size, free[held], by_shell)
 
-    def finest_share(self, state: np.ndarray) -> float:
-        """The part of a state's power at wavenumbers beyond about half of what the grid holds. Collective."""
-        flat = state.reshape(len(state), -1)
-        power = self._grid.team.sum(self._by_shell(lambda where: flat[:, where], len(state))).sum(axis=0)
-        return float(power[int(BANDS / 2 / math.sqrt(len(self._grid.axes))) :].sum() / (power.sum() or 1.0))
-
-    def _by_shell(self, rows: Any, fields: int) -> np.ndarray:
-        """This rank's power in each shell of wavenumbers, of the fields that rows(where) gives piece by piece."""
-        transform, shells = self._carrier, self._shells
-        if not isinstance(transform, Transform):  # cells, which lie on one rank
-            return _sort(_square(dct(rows(slice(None)))), shells)
-        transform.physical([lambda block, where: np.copyto(block, rows(where))], fields, load=False)
-        return transform.spectral([lambda block, where: _sort(_square(block), shells[where])], fields, store=False)[0]
+    def finest_share(self) -> float:
+        """The part of the state's power at wavenumbers beyond about half of what the grid holds. Collective."""
+        self._bands.by_level(self._state[:, None], 1.0)
+        power = self._team.sum(self._bands.by_shell()).sum(axis=0)
+        return float(power[self._bands.fine_shells].sum() / (power.sum() or 1.0))
 
 
-def _square(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values**2
+def _without_spikes(angles: np.ndarray) -> np.ndarray:
+    """In a shell of few modes the moment can pass through zero, which looks like a high frequency.
 
-
-def _sort(powers: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    """Each field's sum over each band."""
-    return np.array([np.bincount(bands[f] if bands.ndim > 1 else bands, row, BANDS) for f, row in enumerate(powers)])
-
-
-def _shells(transform: Transform) -> np.ndarray:
-    """The band of each of this rank's modes, by the length of its wave vector."""
-    longest = math.hypot(*(abs(basis.wavenumbers(transform.real)).max() for basis in transform.layout.bases))
-    shells = np.empty(transform.spectral_shape, np.uint8)
-    for lines in transform.pieces:
-        length = np.sqrt(sum(k * k for k in transform.wavenumbers(lines)))
-        shells[lines] = np.minimum(length * (BANDS / (longest or 1.0)), BANDS - 1)
-    return shells.ravel()
+    So no shell is taken to be faster than those a few places away on both sides, unless it is so by a large factor.
+    """
+    inner, neighbours = angles[_APART:-_APART], np.maximum(angles[: -2 * _APART], angles[2 * _APART :])
+    inner[:] = np.clip(neighbours, inner - _SPIKE, inner)
+    return angles

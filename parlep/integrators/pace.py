@@ -38,7 +38,7 @@ class Pace(ABC):
         self.error_estimate = 0.0
         """Of the fields now, in the relative 2-norm, before any growth by chaos."""
         self.rejected_steps = 0
-        self._estimate, self._jumps, self._pulses = Estimator(model), Jumps(model), Pulses(model)
+        self._estimate, self._jumps, self._pulses = Estimator(model, state), Jumps(model), Pulses(model)
 
     @abstractmethod
     def aim(self, time: float, end: float) -> None:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.fft import fftn, ifftn
 from scipy.integrate import solve_ivp
 
 import parlep
@@ -21,14 +23,20 @@ class Problem:
     initial: Any
     end: float
     answer: Callable[..., Any]
+    method: Any = None  # with its order left open
 
     def simulation(self, method: Any = None, **options: Any) -> parlep.Simulation:
-        return parlep.Simulation(parlep.Grid(**self.axes), self.equation(), method, initial=self.initial, **options)
+        grid = parlep.Grid(**self.axes)
+        return parlep.Simulation(grid, self.equation(), method or self.method, initial=self.initial, **options)
+
+    @cached_property
+    def _fields_at_end(self) -> Any:
+        return self.answer(*np.meshgrid(*parlep.Grid(**self.axes).points.values(), indexing="ij", sparse=True))
 
     def error(self, sim: parlep.Simulation) -> float:
         """In the relative 2-norm."""
         fields = np.array(list(sim.state.values()))
-        answer = np.reshape(self.answer(*sim.grid.coordinates.values()), fields.shape)
+        answer = np.reshape(self._fields_at_end, fields.shape)
         return float(np.linalg.norm(fields - answer) / np.linalg.norm(answer))
 
 
@@ -76,10 +84,10 @@ def _two_solitons(x: np.ndarray, t: float) -> np.ndarray:
     poles, starts = np.array([1.0 + 1j, 1.2 - 1j]) / 2, np.array([-5.0, 5.0])
     gamma = np.exp(2 * poles * (x[:, None] - starts) + 2j * poles**2 * t)
     matrix = (1 / gamma[:, :, None] + gamma.conj()[:, None, :]) / (poles[:, None] + poles.conj())
-    return np.linalg.solve(matrix, np.ones((len(x), 2, 1))).sum(axis=(1, 2))
+    return 2 * np.linalg.solve(matrix, np.ones((len(x), 2, 1))).sum(axis=(1, 2))
 
 
-def _circling(x: np.ndarray, t: float = 1000.0) -> np.ndarray:
+def _circling(x: np.ndarray, t: float = 400.0) -> np.ndarray:
     """A soliton of speed π/4 on a ring of length 64."""
     speed = math.pi / 4
     return np.exp(1j * (speed * x + (1 - speed**2) * t / 2)) / np.cosh((x - speed * t + 32) % 64 - 32)
@@ -108,23 +116,42 @@ def _stirred(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (1 + 0.2 * np.cos(a * (x + 2 * y))) * np.exp(1j * phase)
 
 
-def _stirred_later(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The same grid's equations, by SciPy's ODE solver."""
-    k = 2 * np.pi * np.fft.fftfreq(len(x), 32 / len(x))
-    symbol = (k[:, None] ** 2 + k**2) / 2
+def by_ode(axes: dict[str, Any], terms: dict[str, Any], initial: Any, end: float, multipliers: Any) -> Problem:
+    """The answer is that of SciPy's ODE solver, on the same grid's equations i ψ_t = -Δψ/2 + W ψ.
 
-    def slopes(_: float, flat: np.ndarray) -> np.ndarray:
-        psi = flat.reshape(symbol.shape)
-        return -1j * (np.fft.ifft2(symbol * np.fft.fft2(psi)) + abs(psi) ** 2 * psi).ravel()
+    `initial` takes the coordinates and gives a list of fields. `multipliers` takes t, their densities and the
+    coordinates, and gives W for each.
+    """
 
-    return solve_ivp(slopes, (0, 4), _stirred(x, y).ravel(), "DOP853", [4], rtol=3e-14, atol=1e-14).y[:, -1]
+    def answer(*points: np.ndarray) -> np.ndarray:
+        start, over = np.array(np.broadcast_arrays(*initial(*points)), complex), range(-len(axes), 0)
+        k = np.ix_(*(2 * np.pi * np.fft.fftfreq(n, (high - low) / n) for low, high, n in axes.values()))
+        symbol = sum(each**2 for each in k) / 2
+
+        def slopes(t: float, flat: np.ndarray) -> np.ndarray:
+            psi = flat.reshape(start.shape)
+            kinetic = ifftn(symbol * fftn(psi, axes=over), axes=over)
+            return -1j * (kinetic + np.array(multipliers(t, abs(psi) ** 2, *points)) * psi).ravel()
+
+        return solve_ivp(slopes, (0, end), start.ravel(), "DOP853", [end], rtol=3e-14, atol=1e-15).y[:, -1]
+
+    names = terms.get("fields", ["psi"])
+    starts = {name: lambda *points, f=f: initial(*points)[f] for f, name in enumerate(names)}
+    return Problem(axes, lambda: parlep.NLS(**terms), starts, end, answer)
+
+
+def _bound_pair(x: np.ndarray, t: float = 3.0) -> np.ndarray:
+    """Satsuma and Yajima's solution from 2 sech(x), whose peak doubles twice in this time."""
+    above = 4 * (np.cosh(3 * x) + 3 * np.exp(4j * t) * np.cosh(x)) * np.exp(0.5j * t)
+    return above / (np.cosh(4 * x) + 4 * np.cosh(2 * x) + 3 * math.cos(4 * t))
 
 
 def _attractive() -> Any:
     return parlep.NLS(interaction="-n^2/2")
 
 
-PROBLEMS = {
+# The constants of the estimate and of the step control were chosen on these, and on the two benchmark problems.
+TUNED = {
     "deep trap": gaussian(
         "50*x^2 - 500", lambda t: (100, 0), [0, 2], width=0.1**0.5, centre=0.6, offset=-500, x=(-4, 4, 96)
     ),
@@ -151,11 +178,64 @@ PROBLEMS = {
     "soliton collision": Problem(
         {"x": (-40, 40, 1024)}, _attractive, lambda x: _two_solitons(x, 0.0), 10.0, lambda x: _two_solitons(x, 10.0)
     ),
-    "long soliton": Problem({"x": (-32, 32, 512)}, _attractive, lambda x: _circling(x, 0.0), 1000.0, _circling),
-    "superfluid": Problem(
-        {"x": (-16, 16, 64), "y": (-16, 16, 64)}, lambda: parlep.NLS(interaction="n^2/2"), _stirred, 4.0, _stirred_later
+    "long soliton": Problem({"x": (-32, 32, 512)}, _attractive, lambda x: _circling(x, 0.0), 400.0, _circling),
+    "superfluid": by_ode(
+        {"x": (-16, 16, 64), "y": (-16, 16, 64)},
+        {"interaction": "n^2/2"},
+        lambda x, y: [_stirred(x, y)],
+        4.0,
+        lambda t, n, x, y: n,
     ),
     "sine-Gordon": Problem(
         {"x": (-40, 40, 1024)}, _sine_gordon, {"u": 0, "v": "sqrt(12)*sech(sqrt(0.75)*x)"}, 20.0, _breather
     ),
 }
+
+# These had no part in that.
+HELD_OUT = {
+    "bound solitons": Problem({"x": (-32, 32, 1280)}, _attractive, "2*sech(x)", 3.0, _bound_pair),
+    "dark soliton": by_ode(
+        {"x": (-12, 12, 256)},
+        {"potential": "x^2/2", "interaction": "10*n^2"},
+        lambda x: [np.tanh(3 * (x - 1)) * np.exp(-(x**4) / 200 - x**2 / 20)],
+        6.0,
+        lambda t, n, x: x**2 / 2 + 20 * n,
+    ),
+    "mixture": by_ode(
+        {"x": (-16, 16, 192)},
+        {"fields": ["u", "v"], "potential": "x^2/8", "interaction": "n_u^2 + 1.5*n_u*n_v + n_v^2/2"},
+        lambda x: [np.exp(-((x - 3) ** 2) / 4), 0.5 * np.exp(-((x + 3) ** 2) / 2 + 1j * x)],
+        8.0,
+        lambda t, n, x: x**2 / 8 + np.array([2 * n[0] + 1.5 * n[1], 1.5 * n[0] + n[1]]),
+    ),
+    "barrier": by_ode(
+        {"x": (-40, 40, 512)},
+        {"potential": "8*exp(-4*x^2)"},
+        lambda x: [np.exp(-((x + 12) ** 2) / 8 + 4j * x)],
+        6.0,
+        lambda t, n, x: 8 * np.exp(-4 * x**2),
+    ),
+    "stirrer": by_ode(
+        {"x": (-8, 8, 64), "y": (-8, 8, 64)},
+        {"potential": "2*exp(-(x - 3*sin(t))^2 - y^2)", "interaction": "n^2/2"},
+        lambda x, y: [1 + 0 * (x + y)],
+        3.0,
+        lambda t, n, x, y: 2 * np.exp(-((x - 3 * math.sin(t)) ** 2) - y**2) + n,
+    ),
+    "3D droplet": by_ode(
+        dict.fromkeys("xyz", (-8, 8, 24)),
+        {"interaction": "-3/2*n^2 + n^2.5"},
+        lambda x, y, z: [np.exp(-(x**2 + 1.3 * y**2 + 0.8 * z**2) / 8)],
+        3.0,
+        lambda t, n, x, y, z: -3 * n + 2.5 * n**1.5,
+    ),
+    "soliton by crk": Problem(
+        {"x": (-32, 32, 512)},
+        _attractive,
+        lambda x: _circling(x, 0.0),
+        20.0,
+        lambda x: _circling(x, 20.0),
+        parlep.CRK(),
+    ),
+}
+PROBLEMS = TUNED | HELD_OUT

@@ -12,11 +12,14 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 
 from bench.accuracy import least_effort
 from bench.costmodel import CostModel, Network, Sample
-from bench.problems import SUPERFLUID, TRAP, Problem, relative_error
+from bench.problems import GENTLE, SUPERFLUID, TRAP, Problem, relative_error
 from bench.process import BenchmarkError
 from bench.report import Report, Target
+from bench.settings import split
+from bench.solvers.outcome import StepTooLargeError
+from bench.solvers.parlep_session import session
 from bench.solvers.phase import rotate_phase
-from bench.solvers.splitstep import BLANES_MOAN_4, BLANES_MOAN_6, BLANES_MOAN_GENERAL, STRANG
+from bench.solvers.splitstep import BLANES_MOAN_4, BLANES_MOAN_6, STRANG
 
 # ψ = sin x sin y exp(-2it) solves the equation with V = 1 - sin²x sin²y and g = 1.
 STANDING_WAVE = Problem(
@@ -40,9 +43,7 @@ SWINGING = Problem(
 )
 
 
-@pytest.mark.parametrize(
-    "splitting", [STRANG, BLANES_MOAN_GENERAL, BLANES_MOAN_4, BLANES_MOAN_6], ids=lambda s: f"order {s.order}"
-)
+@pytest.mark.parametrize("splitting", [STRANG, BLANES_MOAN_4, BLANES_MOAN_6], ids=lambda s: f"order {s.order}")
 def test_split_step_order(splitting):
     exact = -np.roll(SWINGING.initial()[::-1], 1, axis=0)
     steps = [8, 12, 16]
@@ -68,6 +69,19 @@ def test_phase_kernel_matches_numpy_over_many_turns(trapped):
 @pytest.mark.parametrize(("problem", "energy"), [(SUPERFLUID, 11965.157561987), (TRAP, 2.9472282065984)])
 def test_initial_energy(problem, energy):
     assert problem.energy(problem.initial()) == pytest.approx(energy, rel=1e-12)
+
+
+def test_parlep_is_given_the_rivals_problems_and_its_failures_come_back():
+    with session() as parlep:
+        for problem in (SUPERFLUID, TRAP, GENTLE):
+            psi, summary = parlep.evolve(problem.case, split(2, 4000), most_steps=2)
+            expected = STRANG(replace(problem, end=problem.end / 2000), 2).psi
+            assert summary["step"] == 2
+            assert relative_error(psi, expected) < 1e-13
+        with pytest.raises(StepTooLargeError, match="run away"):
+            parlep.evolve(GENTLE.case, split(2, 100))
+        with pytest.raises(BenchmarkError, match=r"time\.order"):
+            parlep.evolve(GENTLE.case, split(3, 100))
 
 
 @pytest.mark.parametrize("start", [3, 57, 400])

@@ -1,1 +1,1 @@
-"""The benchmark behind `scripts/benchmark`. It reaches parlep only through its command line, as a user would."""
+"""The benchmark behind `scripts/benchmark`. It reaches parlep only through its public interfaces, as a user would."""

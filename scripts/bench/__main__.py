@@ -10,6 +10,7 @@ import math
 import os
 import platform
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def main() -> int:
         print(*names, sep="\n")
         return 0
     network = Network(arguments.latency * 1e-6, arguments.bandwidth * 1e9, arguments.ranks_per_node)
-    options = Options(arguments.output, arguments.repeats, network, arguments.measurements)
+    options = Options(arguments.output, arguments.repeats, network, arguments.measurements, arguments.release)
     try:
         options.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -39,11 +40,13 @@ def main() -> int:
 
 def _run_part(name: str, options: Options) -> bool:
     say(name)
+    began = time.monotonic()
     try:
         report = PARTS[name].run(options)
     except BenchmarkError as error:
         say(f"error in {name}: {error}")
         return False
+    say(f"{name} took {time.monotonic() - began:.0f} s")
     text = f"## {name}\n\n{report.markdown()}\n"
     print(text, flush=True)
     (options.output / f"{name}.md").write_text(text)
@@ -80,6 +83,7 @@ def _parse() -> argparse.Namespace:
     add("parts", nargs="*", metavar="PART", help="default: all of them")
     add("-o", "--output", type=Path, default=Path("results/benchmark"), metavar="DIR", help="default: %(default)s")
     add("--repeats", type=_positive(int), default=3, metavar="N", help="runs behind each median (default: 3)")
+    add("--release", type=Path, metavar="DIR", help="a checkout for the part `release` (default: one made by git)")
     add("--list", action="store_true", help="name the parts that would run, and stop")
     add, assumed = parser.add_argument_group("the cost model").add_argument, Network()
     default = " (default: %(default)g)"

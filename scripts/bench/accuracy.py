@@ -16,14 +16,13 @@ from .process import BenchmarkError, say
 from .solvers.rivals import Rival
 from .solvers.splitstep import BLANES_MOAN_6
 
-_REFERENCE_STEPS = 200
-_REFERENCE_AGREEMENT = 2e-12
 _MOST_TRIALS = 20
 
 
 def _cached(name: str) -> Path:
     here = Path(__file__).parent
     sources = [here / "accuracy.py", here / "problems.py", *sorted(here.glob("solvers/*.*"))]
+    sources = [source for source in sources if not source.name.startswith("parlep")]
     return cached_path(name, *(source.read_text() for source in sources))
 
 
@@ -33,8 +32,8 @@ def reference(problem: Problem) -> np.ndarray:
     tile, path = problem.tile(), _cached(f"{problem.name}.npy")
     if not path.exists():
         say(f"computing the reference for {problem.name} (once)")
-        coarse, fine = (BLANES_MOAN_6(tile, steps).psi for steps in (_REFERENCE_STEPS, 2 * _REFERENCE_STEPS))
-        if not (gap := relative_error(coarse, fine)) <= _REFERENCE_AGREEMENT:
+        coarse, fine = (BLANES_MOAN_6(tile, steps).psi for steps in (tile.reference_steps // 2, tile.reference_steps))
+        if not (gap := relative_error(coarse, fine)) <= tile.reference_error:
             raise BenchmarkError(f"the reference for {problem.name} has not converged: two runs differ by {gap:.1e}")
         np.save(unfinished := path.with_suffix(".part.npy"), fine)
         unfinished.replace(path)

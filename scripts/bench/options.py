@@ -12,3 +12,4 @@ class Options:
     repeats: int
     network: Network
     measurements: Path | None
+    release: Path | None = None

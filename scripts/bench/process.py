@@ -26,12 +26,16 @@ def say(message: str) -> None:
     print(f"benchmark: {message}", file=sys.stderr, flush=True)
 
 
+def environment(added: Mapping[str, str] | None) -> dict[str, str]:
+    return {**os.environ, **_ONE_THREAD, **(added or {})}
+
+
 def capture(command: Sequence[object], cwd: Path | None = None, env: Mapping[str, str] | None = None) -> str:
     """Runs `command`, with `env` added to the environment, and returns its standard output."""
-    words, environment = [str(word) for word in command], {**os.environ, **_ONE_THREAD, **(env or {})}
+    words = [str(word) for word in command]
     try:
         finished = subprocess.run(
-            words, cwd=cwd, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True
+            words, cwd=cwd, env=environment(env), stdin=subprocess.DEVNULL, capture_output=True, text=True
         )
     except FileNotFoundError:
         raise BenchmarkError(f"{words[0]} is missing; scripts/benchmark installs what each part needs") from None

@@ -3,14 +3,18 @@
 from . import (
     analysis,
     large,
+    long,
     memory,
     model,
     overhead,
     oversubscribed,
     parallel,
     precision,
+    projected,
+    release,
     rivals,
     sizes,
+    speed,
     startup,
     walls,
 )
@@ -18,8 +22,12 @@ from . import (
 PARTS = {
     part.__name__.rpartition(".")[2]: part
     for part in (
+        speed,
         rivals,
+        projected,
         precision,
+        long,
+        release,
         overhead,
         parallel,
         memory,

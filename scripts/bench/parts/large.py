@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 
 from ..options import Options
-from ..problems import relative_error
+from ..problems import SUPERFLUID, relative_error
 from ..process import BenchmarkError
 from ..report import Report, Target
 from ..solvers.parlep_cli import SHORT_STEP, call, evolve, read_field, wide_superfluid
@@ -21,11 +21,13 @@ def run(options: Options) -> Report:
     needed, free = allowed_bytes(_ORDER) * _POINTS**2, psutil.virtual_memory().available
     if free < needed:
         raise BenchmarkError(f"{_POINTS}² may need {needed / 1e9:.0f} GB of memory and {free / 1e9:.0f} GB are free")
-    expected, _ = evolve("superfluid", wide_superfluid(_CORNER, _ORDER, steps=2))
+    expected, _ = evolve(SUPERFLUID.case, wide_superfluid(_CORNER, _ORDER, steps=2))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name) / "run"
         runs = {
-            "first step": call("run", "superfluid", "-o", folder, settings=wide_superfluid(_POINTS, _ORDER, steps=1)),
+            "first step": call(
+                "run", SUPERFLUID.case, "-o", folder, settings=wide_superfluid(_POINTS, _ORDER, steps=1)
+            ),
             "resumed": call("resume", folder, settings={"time.end": 2 * SHORT_STEP}),
         }
         corner = read_field(folder, step=2, window=slice(-_CORNER, None))

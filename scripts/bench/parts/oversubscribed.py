@@ -1,14 +1,14 @@
 """Sixteen ranks, on however few cores, give the field that one rank gives."""
 
 from ..options import Options
-from ..problems import relative_error
+from ..problems import TRAP, relative_error
 from ..report import Report, Target
 from ..solvers.parlep_cli import evolve
 
 
 def run(options: Options) -> Report:
     settings = {"time.order": 4, "time.step": 0.01, "time.end": 0.03}
-    (expected, one), (psi, many) = (evolve("trap", settings, ranks) for ranks in (1, 16))
+    (expected, one), (psi, many) = (evolve(TRAP.case, settings, ranks) for ranks in (1, 16))
     rows = [
         {key: run[key] for key in ("ranks", "transform", "solver", "sweeps", "energy_drift")} for run in (one, many)
     ]

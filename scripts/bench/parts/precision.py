@@ -1,38 +1,37 @@
-"""Work-precision plots for the solution and the energy, from one run a point."""
+"""Work-precision plots for the solution and the energy, with errors from 1e-3 to 1e-12 and one run a point."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 
-from ..accuracy import reference
 from ..options import Options
 from ..plots import draw
-from ..problems import PROBLEMS, Problem, relative_error
+from ..problems import PROBLEMS
 from ..process import say
 from ..report import Report, Row
-from ..solvers import parlep_cli
-from ..solvers.outcome import Solver, StepTooLargeError
-from ..solvers.rivals import PROJECTED, TIMED
-
-# Steps by problem and order.
-_PARLEP_STEPS = {
-    "superfluid": {2: (25, 80), 4: (20, 40, 80), 8: (14, 24, 48), 12: (10, 16, 25)},
-    "trap": {2: (50, 200), 4: (25, 50, 100), 8: (16, 26, 40), 12: (10, 14, 18)},
-}
+from ..settings import CURVES, describe
+from ..solvers.outcome import StepTooLargeError
+from ..solvers.parlep_session import session
+from ..solvers.rivals import STRANG, TIMED
+from .speed import time_parlep, time_rival
 
 
 def run(options: Options) -> Report:
     report = Report()
-    for problem in PROBLEMS:
-        entries = [
-            (f"parlep, order {order}", partial(parlep_cli.solve, order=order), steps, "{} steps".format)
-            for order, steps in _PARLEP_STEPS[problem.name].items()
-        ]
-        entries += [
-            (rival.name, rival.solve, rival.efforts[problem.name], rival.describe) for rival in TIMED + PROJECTED
-        ]
-        curves = report.runs[problem.name] = {name: _curve(problem, name, *rest) for name, *rest in entries}
-        report.tables[f"`{problem.name}`:"] = [point for curve in curves.values() for point in curve]
+    with session() as parlep:
+        for problem in PROBLEMS:
+            jobs = {
+                f"parlep, {name}": {
+                    describe(settings): partial(time_parlep, parlep, problem, problem.case, settings)
+                    for settings in curve
+                }
+                for name, curve in CURVES[problem.name].items()
+            }
+            for rival in (*TIMED, STRANG):
+                efforts = sorted({*rival.efforts[problem.name], *rival.beyond.get(problem.name, ())})
+                jobs[rival.name] = {rival.describe(each): partial(time_rival, problem, rival, each) for each in efforts}
+            curves = report.runs[problem.name] = {name: _curve(name, each.items()) for name, each in jobs.items()}
+            report.tables[f"`{problem.name}`:"] = [point for curve in curves.values() for point in curve]
     for quantity in ("solution", "energy"):
         title = f"Relative error of the {quantity} at the end, against seconds of stepping on one core"
         path = options.output / f"precision-{quantity}.png"
@@ -40,26 +39,18 @@ def run(options: Options) -> Report:
     return report
 
 
-def _curve(
-    problem: Problem, name: str, solve: Solver, efforts: Sequence[int], describe: Callable[[int], str]
-) -> list[Row]:
-    """One point for each effort, leaving out steps too large for the solver."""
-    energy, points = problem.energy(problem.initial()), []
-    for effort in efforts:
-        say(f"  {problem.name}: {name}, {describe(effort)}")
+def _curve(name: str, jobs: Iterable[tuple[str, Callable[[], Row]]]) -> list[Row]:
+    """One point for each job, leaving out steps too large for the solver."""
+    points = []
+    for setting, job in jobs:
+        say(f"  {name}: {setting}")
         try:
-            outcome = solve(problem, effort)
-        except StepTooLargeError:
+            found = job()
+        except StepTooLargeError as error:
+            say(f"  left out: {error}")
             continue
-        error = relative_error(outcome.psi, reference(problem))
-        if error < 1:  # false for NaN too
-            points.append(
-                {
-                    "solver": name,
-                    "setting": describe(effort),
-                    "seconds": outcome.seconds,
-                    "solution error": error,
-                    "energy error": max(abs(problem.energy(outcome.psi) / energy - 1), sys.float_info.epsilon / 2),
-                }
-            )
+        if found["error"] < 1:  # false for NaN too
+            energy = max(found["energy error"], sys.float_info.epsilon / 2)
+            errors = {"solution error": found["error"], "energy error": energy}
+            points.append({"solver": name, "setting": setting, "seconds": found["seconds"], **errors})
     return points

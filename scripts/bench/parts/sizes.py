@@ -1,23 +1,34 @@
-"""Time a point a sweep, from 1024² to 4096²."""
+"""Time a point a sweep, from 768² to 4096²."""
 
+import statistics
 from functools import partial
 
 from ..options import Options
+from ..problems import SUPERFLUID
 from ..report import Report, Target
-from ..solvers.parlep_cli import summarize, wide_superfluid
-from ..timing import interleave, median
+from ..solvers.parlep_cli import wide_superfluid
+from ..solvers.parlep_session import session
+from ..timing import interleave
 
-_SIZES = (1024, 2048, 4096)
+_STEPS = {768: 4, 1000: 3, 1024: 3, 2048: 1, 4096: 1}
+_BASE = 1024
 
 
 def run(options: Options) -> Report:
-    jobs = {f"{points}²": partial(summarize, wide_superfluid(points, order=4, steps=2)) for points in _SIZES}
-    runs = interleave(jobs, options.repeats)
-    rows = []
-    for points, (name, repeats) in zip(_SIZES, runs.items(), strict=True):
-        scale = 1e9 / (points**2 * median(repeats, "sweeps"))
-        rows.append(
-            {"grid": name, **{part: scale * median(repeats, f"seconds_{part}") for part in ("stepping", "transforms")}}
-        )
-    growth = Target("growth from 1024² to 4096²", rows[-1]["stepping"] / rows[0]["stepping"], "at most", 1.5)
-    return Report({"Nanoseconds a point a sweep, order 4, one core:": rows}, [growth], runs)
+    with session() as parlep:
+        jobs = {
+            f"{points}²": partial(parlep.advance, SUPERFLUID.case, wide_superfluid(points, 4, steps=1), steps)
+            for points, steps in _STEPS.items()
+        }
+        runs = interleave(jobs, options.repeats)
+
+    def nanoseconds(points: int, part: str) -> float:
+        return 1e9 / points**2 * statistics.median(run[f"seconds_{part}"] / run["sweeps"] for run in runs[f"{points}²"])
+
+    rows = [{"grid": f"{n}²", **{part: nanoseconds(n, part) for part in ("stepping", "transforms")}} for n in _STEPS]
+    targets = [
+        Target(f"{n}² / {_BASE}²", nanoseconds(n, "stepping") / nanoseconds(_BASE, "stepping"), "at most", 1.3)
+        for n in _STEPS
+        if n != _BASE
+    ]
+    return Report({"Nanoseconds a point a sweep, `crk` of order 4, one core:": rows}, targets, runs)

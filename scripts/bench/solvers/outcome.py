@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problems import Problem
+from ..process import BenchmarkError
 
 
 @dataclass(frozen=True)
@@ -19,5 +20,5 @@ class Outcome:
 Solver = Callable[[Problem, int], Outcome]
 
 
-class StepTooLargeError(Exception):
+class StepTooLargeError(BenchmarkError):
     """The solver gave up at this step size."""

@@ -10,13 +10,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..problems import SUPERFLUID, Problem
-from ..process import BenchmarkError, CommandError, capture
-from .outcome import Outcome, StepTooLargeError
+from ..problems import SUPERFLUID
+from ..process import BenchmarkError, capture
 
 PARLEP = (sys.executable, "-m", "parlep")
 SHORT_STEP = 0.03125
-_SOLVE_FAILED = 3
 
 Settings = Mapping[str, object]
 Summary = dict[str, Any]
@@ -38,12 +36,12 @@ def summarize(settings: Settings, ranks: int = 1, threads: int = 1, env: Mapping
     """Runs `superfluid` for its summary alone."""
     with tempfile.TemporaryDirectory() as name:
         return call(
-            "run", "superfluid", "-o", Path(name) / "run", settings=settings, ranks=ranks, threads=threads, env=env
+            "run", SUPERFLUID.case, "-o", Path(name) / "run", settings=settings, ranks=ranks, threads=threads, env=env
         )
 
 
-def evolve(case: str, settings: Settings, ranks: int = 1) -> tuple[np.ndarray, Summary]:
-    """Runs a bundled case for its last field and its summary."""
+def evolve(case: Path | str, settings: Settings, ranks: int = 1) -> tuple[np.ndarray, Summary]:
+    """Runs a case for its last field and its summary."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name) / "run"
         summary = call("run", case, "-o", folder, settings=settings, ranks=ranks)
@@ -55,19 +53,10 @@ def read_field(folder: Path, step: int, window: slice = slice(None)) -> np.ndarr
         return file["psi"][window, window]
 
 
-def solve(problem: Problem, steps: int, order: int) -> Outcome:
-    try:
-        psi, summary = evolve(problem.name, {"time.order": order, "time.steps": steps})
-    except CommandError as error:
-        if error.status == _SOLVE_FAILED:
-            raise StepTooLargeError from error
-        raise
-    return Outcome(psi, summary["seconds_stepping"])
-
-
 def wide_superfluid(points: int, order: int, steps: int) -> Settings:
-    """Settings for a few steps of `superfluid` on points², at its usual spacing. `points` is a multiple of 128."""
-    half_width = points * SUPERFLUID.spacing / 2
+    """Settings for a few steps of `superfluid` on points², in whole periods and near its usual spacing."""
+    period = SUPERFLUID.tile()
+    half_width = period.half_width * round(points / period.points)
     axis = {"min": -half_width, "max": half_width, "points": points}
     grid = {f"grid.{name}.{key}": value for name in "xy" for key, value in axis.items()}
     return {**grid, "time.order": order, "time.step": SHORT_STEP, "time.end": steps * SHORT_STEP}

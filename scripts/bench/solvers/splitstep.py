@@ -11,7 +11,6 @@ import numpy as np
 
 from ..problems import Problem
 from .outcome import Outcome
-from .phase import rotate_phase
 
 # Extra points in each row, so that the points of a column do not all fall into one cache set.
 _PADDING = 4
@@ -32,6 +31,8 @@ class Splitting:
     drifts: tuple[float, ...]
 
     def __call__(self, problem: Problem, steps: int) -> Outcome:
+        from .phase import rotate_phase  # needs Numba, which --help must not
+
         h, n = problem.end / steps, problem.points
         padded = np.zeros((n, n + _PADDING), complex)
         psi, parts = padded[:, :n], padded.view(float)
@@ -63,12 +64,7 @@ def _drift(psi: np.ndarray, propagator: np.ndarray) -> None:
 
 
 STRANG = Splitting(order=2, kicks=(0.5, 0.5), drifts=(1.0,))
-# Their set for any splitting. The two below are their Runge-Kutta-Nyström sets, which suit this equation better.
-BLANES_MOAN_GENERAL = Splitting(
-    order=4,
-    kicks=_palindrome((0.0792036964311957, 0.353172906049774, -0.0420650803577195), 7),
-    drifts=_palindrome((0.209515106613362, -0.143851773179818), 6),
-)
+# Their Runge-Kutta-Nyström sets, which suit this equation better than those for any splitting.
 BLANES_MOAN_4 = Splitting(
     order=4,
     kicks=_palindrome((0.0829844064174052, 0.396309801498368, -0.0390563049223486), 7),

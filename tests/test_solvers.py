@@ -45,13 +45,18 @@ def test_the_papers_first_experiments(driver, kind, case, energy, charge_change,
     assert error is None or max(row["error_max"] for row in rows) == pytest.approx(error, rel=0.01)
 
 
-def test_auto_moves_up_only_as_far_as_it_must():
-    names = []
-    for step in (0.02, 0.25, 0.7):
-        sim = cloud(step=step, interaction="4*n^2")
-        assert largest_drift(sim, 2, every=1) < 1e-13
-        names.append(sim.statistics()["solver"])
-    assert names == ["petsc/ngs", "petsc/anderson", "petsc/newtonls"]
+def test_auto_solves_steps_that_are_too_long_for_the_cheapest_solver():
+    with pytest.raises(parlep.SolveError):
+        advanced(cloud(step=0.7, interaction="4*n^2", kind="fixed-point"), 2)
+    for step in (0.25, 0.7):
+        assert largest_drift(cloud(step=step, interaction="4*n^2"), 2, every=1) < 1e-13
+
+
+def test_auto_costs_no_more_than_the_cheapest_solver_where_that_is_quick():
+    auto, cheapest = (
+        advanced(cloud(step=0.02, kind=kind), 5).statistics()["sweeps"] for kind in ("auto", "fixed-point")
+    )
+    assert auto <= cheapest
 
 
 @pytest.mark.parametrize(("driver", "kind", "_"), SOLVERS)

@@ -31,11 +31,11 @@ def scales(matrix: sparse.sparray) -> Lines:
 def _geometric_scales(sizes: sparse.coo_array) -> Lines:
     """Powers of two that bring the geometric mean of each line to 1, by turns for the rows and the columns."""
     logs, pattern = sparse.csr_array((np.log2(sizes.data), sizes.coords), sizes.shape), (sizes != 0).astype(float)
-    totals, counts = ([each.sum(axis=axis) for axis in (1, 0)] for each in (logs, pattern))
-    columns = np.zeros(sizes.shape[1])
+    totals, counts = [logs.sum(axis=axis) for axis in (1, 0)], [pattern.sum(axis=axis).clip(1) for axis in (1, 0)]
+    columns, transposed = np.zeros(sizes.shape[1]), pattern.T
     for _ in range(200):
-        rows = -(totals[0] + pattern @ columns) / counts[0].clip(1)
-        columns = -(totals[1] + rows @ pattern) / counts[1].clip(1)
+        rows = -(totals[0] + pattern @ columns) / counts[0]
+        columns = -(totals[1] + transposed @ rows) / counts[1]
     return np.exp2(rows.round()), np.exp2(columns.round())
 
 

@@ -54,20 +54,32 @@ def vector_bytes() -> int:
     return 32 if cpu_features().get("avx") else 16
 
 
-def load(key: str, build: Callable[[], ir.Module]) -> Library:
-    """The machine code of `build()`. The `key` must change whenever that module would; the CPU is added to it."""
+def load(key: str, build: Callable[[], ir.Module], keep_order: bool = False) -> Library:
+    """The machine code of `build()`. The `key` must change whenever that module would; the CPU is added to it.
+
+    LLVM reorders instructions to save registers, which parts interleaved chains again, unless told to `keep_order`.
+    """
     began = perf_counter()
     parts = key, binding.get_host_cpu_name(), cpu_features().flatten(), llvmlite.__version__
     name = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
     if name not in _libraries:
         code = disk.read(name)
         if code is None:
-            machine = _machine()
-            code = machine.emit_object(_optimised(build(), machine))
+            code = _object_code(build(), keep_order)
             disk.write(name, code)
         _libraries[name] = Library(code)
     COMPILING.seconds += perf_counter() - began
     return _libraries[name]
+
+
+def _object_code(module: ir.Module, keep_order: bool) -> bytes:
+    """The option is one of the whole process, in which Numba may use LLVM too, so it is put back."""
+    machine = _machine()
+    binding.set_option("parlep", f"-enable-misched={int(not keep_order)}")
+    try:
+        return bytes(machine.emit_object(_optimised(module, machine)))
+    finally:
+        binding.set_option("parlep", "-enable-misched=1")
 
 
 def assembly(module: ir.Module) -> str:

@@ -109,10 +109,16 @@ class Table:
             flat = builder.add(builder.mul(flat, INT64(length)), integer(each))
         address = builder.gep(self._base, [builder.mul(flat, INT64(self._dtype.itemsize))])
         if self._dtype.kind == "i":
-            return builder.load(builder.bitcast(address, INT64.as_pointer()))
+            return self._load(builder.bitcast(address, INT64.as_pointer()))
         first = builder.bitcast(address, precision_of(self._dtype).as_pointer())
-        parts = [builder.load(builder.gep(first, [INT64(part)])) for part in range(2 if self._dtype.kind == "c" else 1)]
+        parts = [self._load(builder.gep(first, [INT64(part)])) for part in range(2 if self._dtype.kind == "c" else 1)]
         return Lanes(builder, [splat(builder, part, self._window.width) for part in parts])
+
+    def _load(self, pointer: Any) -> Any:
+        """No kernel writes to a table. Knowing that, LLVM does the arithmetic on its entries outside the loop."""
+        value = self._window.builder.load(pointer)
+        value.set_metadata("invariant.load", self._window.builder.module.add_metadata([]))
+        return value
 
 
 class Scratch:

@@ -22,10 +22,14 @@ def nest(header: str, body: Iterable[str]) -> list[str]:
 
 
 class Kernel:
-    """The lines that say what happens at one point, in the language of `translate.py`. They add to so many `sums`."""
+    """The lines that say what happens at one point, in the language of `translate.py`. They add to so many `sums`.
 
-    def __init__(self, name: str, summary: str, body: Iterable[str], sums: int = 0) -> None:
-        self.name, self.summary, self.body, self.sums = name, summary, list(body), sums
+    A kernel that is `serial` is one long chain of dependent operations, such as a recurrence. It works on two
+    registers of points in turn, so that one's operations fill the time that the other's wait.
+    """
+
+    def __init__(self, name: str, summary: str, body: Iterable[str], sums: int = 0, *, serial: bool = False) -> None:
+        self.name, self.summary, self.body, self.sums, self.serial = name, summary, list(body), sums, serial
 
 
 class Pass:
@@ -54,6 +58,8 @@ class Pass:
         self.source = "\n".join(nest(header, [f'"""{kernel.summary}"""', *kernel.body]))
         self.sums, self._arrays = kernel.sums, (dict(rows), dict(tables))
         width = _width(np.dtype(dtype))
+        is_paired = kernel.serial and grain % (2 * width) == 0
+        width *= 2 if is_paired else 1
         self.types = Types(
             np.dtype(dtype),
             width,
@@ -61,7 +67,8 @@ class Pass:
             tuple((name, each.dtype) for name, each in rows.items()),
             tuple((name, each.dtype, each.shape) for name, each in tables.items()),
         )
-        library = jit.load(f"{_translator()} {self.types} {self.source}", lambda: translate(self.source, self.types))
+        key = f"{_translator()} {self.types} {self.source}"
+        library = jit.load(key, lambda: translate(self.source, self.types), keep_order=is_paired)
         self._function = library.function("kernel", _POINTER, _POINTER, _INTEGER, _INTEGER, _INTEGER, _POINTER)
         words = [word for each in rows.values() for word in (each.ctypes.data, each.strides[0])]
         self._words = np.array([*words, *(each.ctypes.data for each in tables.values()), 0], np.int64)

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from parlep.codegen.lanes import BYTES, DOUBLE, FUNCTIONS, INT64, Lanes, compare
+from parlep.codegen.jit import cpu_features
+from parlep.codegen.lanes import BYTES, DOUBLE, FUNCTIONS, INT32, INT64, Lanes, call, compare
 from parlep.codegen.memory import Rows, Scratch, Sums, Table, Window, argument, integer, precision_of
 
 SIGNATURE = ir.FunctionType(ir.VoidType(), [INT64.as_pointer(), BYTES, INT64, INT64, INT64, DOUBLE.as_pointer()])
@@ -31,6 +32,7 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Div: operator.truediv,
 }
 _INTEGER_OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+_FLUSH_TO_ZERO = 0x8040  # the bits of x86's control register, for results and for operands
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "=="}
 
 
@@ -52,7 +54,7 @@ def translate(source: str, types: Types) -> ir.Module:
     builder = ir.IRBuilder(function.append_basic_block())
     words = [argument(builder, arguments, i, i % 2 == 0) for i in range(2 * len(types.rows))]
     addresses = [argument(builder, arguments, len(words) + i, True) for i in range(len(types.tables))]
-    with _loop(builder, INT64(0), count, types.width) as i:
+    with _flushing(builder, types.block), _loop(builder, INT64(0), count, types.width) as i:
         window = Window(builder, types.block, types.width, builder.sub(count, i) if types.ragged else None)
         names: dict[str, Any] = {"block": Rows(window, types.block, block, stride, i, False)}
         names["sums"] = Sums(window, out)
@@ -65,6 +67,20 @@ def translate(source: str, types: Types) -> ir.Module:
     names["sums"].hand_over()
     builder.ret_void()
     return module
+
+
+@contextmanager
+def _flushing(builder: Any, block: np.dtype) -> Iterator[None]:
+    """In single precision a cloud's tails are subnormal numbers, on which x86 is slow. They count as zero."""
+    if precision_of(block) == DOUBLE or "sse2" not in cpu_features():
+        yield
+        return
+    before, during = builder.alloca(INT32), builder.alloca(INT32)
+    call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), before)
+    builder.store(builder.or_(builder.load(before), INT32(_FLUSH_TO_ZERO)), during)
+    call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), during)
+    yield
+    call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), before)
 
 
 @contextmanager

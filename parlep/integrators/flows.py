@@ -64,9 +64,11 @@ def _kick(source: ForceSource, s: int, origin: str, keeps: bool, goes_on: bool) 
             body += [f"u{f} *= cis(narrow(before) * angle)", f"c[{f * s} + stage] = u{f} - state[{f}]"]
         if goes_on:
             body.append(f"block[{f}] = u{f} * cis(narrow({'after' if keeps else 'before + after'}) * angle)")
-    return Kernel("kick", "Each field turns by exp(-iWt), which leaves the densities and so W as they are.", body)
+    return Kernel(
+        "kick", "Each field turns by exp(-iWt), which leaves the densities and so W as they are.", body, serial=True
+    )
 
 
 def _drift(rows: Sequence[int]) -> Kernel:
     body = [f"block[{f}] *= cis(narrow(-h * span * (symbol[{row}] + shift[{f}])))" for f, row in enumerate(rows)]
-    return Kernel("drift", "Each mode turns by exp(-iλt).", body)
+    return Kernel("drift", "Each mode turns by exp(-iλt).", body, serial=True)

@@ -53,6 +53,7 @@ class LongRange(Term):
     name = "long_range"
     keys = {"long_range": ()}
     has_local_law = False
+    needs_modes = True
 
     def read(self, long_range: Any) -> None:
         if isinstance(long_range, Mapping):

@@ -84,9 +84,17 @@ class FusedTransform(Transform):
 
         return self.workers.map(and_progress, parts)
 
-    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+    def physical(
+        self,
+        visits: Sequence[Visit],
+        count: int,
+        load: bool = True,
+        store: bool = True,
+        rows: tuple[int, int] | None = None,
+    ) -> list[Any]:
+        loaded, stored = rows or (count, count)
         if self._blocks.cuts[1] > 1:
-            return self._physical_on_pencils(visits, count, load, store)
+            return self._physical_on_pencils(visits, count, load * loaded, store * stored)
         axes = (2, 3)[: len(self.layout.shape) - 1]
 
         def work(thread: int, slab: range) -> Any:
@@ -94,20 +102,20 @@ class FusedTransform(Transform):
             block = block[:, : len(slab) * self._plane]
             shaped = block.reshape(count, len(slab), *self.layout.local_shape[1:])
             if load:
-                self._fft(thread, planes, shaped, axes, False)
+                self._fft(thread, planes[:loaded], shaped[:loaded], axes, False)
             result = visit_block(visits, block, _slice(slab, self._plane))
             if store:
-                self._fft(thread, shaped, planes, axes, True)
+                self._fft(thread, shaped[:stored], planes[:stored], axes, True)
             return result
 
         return add_up(self.workers.map(work, self._blocks.slabs))
 
-    def _physical_on_pencils(self, visits: Sequence[Visit], count: int, load: bool, store: bool) -> list[Any]:
+    def _physical_on_pencils(self, visits: Sequence[Visit], count: int, loaded: int, stored: int) -> list[Any]:
         """Each slab is transposed between its lines along y and its rows along z. Threads share each of those."""
         slabs, last, sums = self._blocks.slabs, self._blocks.last, []
         (_, ny, nz), own_y, own_z = self.layout.shape, self.layout.local_shape[1], self._planes.shape[3]
 
-        def buffers(index: int) -> tuple[np.ndarray, np.ndarray]:
+        def buffers(index: int, count: int) -> tuple[np.ndarray, np.ndarray]:
             rows, lines = self._turning[index % SLOTS]
             return _shaped(rows, count, len(slabs[index]), own_y, last), _shaped(
                 lines, count, len(slabs[index]), ny, own_z
@@ -115,10 +123,13 @@ class FusedTransform(Transform):
 
         def exchange(index: int, inward: bool) -> Any:
             assert self._pencils
-            return self._pencils.start_transpose(1, (count, len(slabs[index]), ny, last), *buffers(index), not inward)
+            moved = loaded if inward else stored
+            joint = moved, len(slabs[index]), ny, last
+            return self._pencils.start_transpose(1, joint, *buffers(index, moved), not inward)
 
         def along_y(index: int, forward: bool) -> None:
-            pair = self._planes[:count, _slice(slabs[index])], buffers(index)[1]
+            moved = stored if forward else loaded
+            pair = self._planes[:moved, _slice(slabs[index])], buffers(index, moved)[1]
 
             def work(thread: int, part: range) -> None:
                 self._fft(thread, pair[forward][..., _slice(part)], pair[not forward][..., _slice(part)], (2,), forward)
@@ -126,21 +137,21 @@ class FusedTransform(Transform):
             self._share(work, ranges(own_z, self._blocks.strips))
 
         def along_z(index: int) -> None:
-            modes, first = buffers(index)[0].reshape(count, -1, last), slabs[index].start * self._plane
+            modes, first = buffers(index, count)[0].reshape(count, -1, last), slabs[index].start * self._plane
 
             def work(thread: int, part: range) -> Any:
                 block = self._slab_scratch[thread][:count, : len(part) * nz]
-                if load:
-                    self._fft(thread, modes[:, _slice(part)], block.reshape(count, -1, nz), (2,), False)
+                if loaded:
+                    self._fft(thread, modes[:loaded, _slice(part)], block.reshape(count, -1, nz)[:loaded], (2,), False)
                 result = visit_block(visits, block, slice(first + part.start * nz, first + part.stop * nz))
-                if store:
-                    self._fft(thread, block.reshape(count, -1, nz), modes[:, _slice(part)], (2,), True)
+                if stored:
+                    self._fft(thread, block.reshape(count, -1, nz)[:stored], modes[:stored, _slice(part)], (2,), True)
                 return result
 
             sums.extend(self._share(work, ranges(modes.shape[1], self._rows)))
 
         around = partial(along_y, forward=False), partial(along_y, forward=True)
-        self.transpose_seconds += self._pipeline.run(len(slabs), exchange, along_z, load, store, *around)
+        self.transpose_seconds += self._pipeline.run(len(slabs), exchange, along_z, loaded > 0, stored > 0, *around)
         return add_up(sums)
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:

@@ -55,8 +55,18 @@ class Transform(ABC):
         self._fft_seconds = [0.0] * workers.count
 
     @abstractmethod
-    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        """Make the visits in turn to each block of `count` fields on the grid. Returns this rank's sums for each."""
+    def physical(
+        self,
+        visits: Sequence[Visit],
+        count: int,
+        load: bool = True,
+        store: bool = True,
+        rows: tuple[int, int] | None = None,
+    ) -> list[Any]:
+        """Make the visits in turn to each block of `count` fields on the grid. Returns this rank's sums for each.
+
+        `rows` says how many of the block's first rows are loaded, and how many are stored, if not all.
+        """
 
     @abstractmethod
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:

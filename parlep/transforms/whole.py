@@ -36,7 +36,14 @@ class LineTransform(Transform):
         pair = self._values[:count], self._spectra[:count, 0]
         self._fft(0, pair[not forward], pair[forward], (1,), forward)
 
-    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
+    def physical(
+        self,
+        visits: Sequence[Visit],
+        count: int,
+        load: bool = True,
+        store: bool = True,
+        rows: tuple[int, int] | None = None,
+    ) -> list[Any]:
         return visit_block(visits, self._values[:count], slice(0, self.points))
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:

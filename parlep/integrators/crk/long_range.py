@@ -6,6 +6,8 @@ integral of a derivative, and it takes s convolutions where averaging along |z(�
 takes ρ from |z(τ_i)|², and so stays symplectic.
 """
 
+from typing import Any
+
 import numpy as np
 
 from parlep.base.workers import aligned
@@ -13,6 +15,8 @@ from parlep.codegen.passes import Kernel, Pass
 from parlep.integrators.crk.density_kernel import _Nodes
 from parlep.integrators.method import CRK, DensityCRK
 from parlep.models.base import Model
+from parlep.models.spectral.mean_fields import hand_over
+from parlep.transforms.transform import Visit
 
 
 class MeanFieldChange:
@@ -22,31 +26,36 @@ class MeanFieldChange:
         self._model, self._fields, self._s = model, model.mean_fields, method.stages
         self._is_gauss = method.points == method.stages and not isinstance(method, DensityCRK)
         self._rows = {"state": state, "c": c, "d": c, "rho": aligned((self._s, state.shape[1]), float)}
-        self._pairing = np.zeros((), np.int64)
         self._passes: dict[bool, tuple[Pass, Pass]] = {}
 
-    def integrals(self, along: np.ndarray | None = None) -> Pass:
-        """Convolve, and return the pass that adds to the integrals; or to their derivative `along` rows like c."""
-        add = self._convolve(False, "Phi")
+    def begin(self, visits: list[Visit], load: bool) -> list[Any]:
+        """Make visits that change c, and send the first densities on while each block is in cache."""
+        loaded = len(self._rows["c"]) if load else 0
+        return self._fields.send(0, [*visits, self._made(False)[0]], self._rows["rho"], loaded)
+
+    def store_integrals(self, visits: list[Visit], begun: bool, along: np.ndarray | None = None) -> None:
+        """Store the sum of what the visits give and of this part; or of its derivative `along` rows like c."""
         if along is None:
-            return add
+            return self._convolve(False, begun, [*visits, self._made(False)[1]])
         for each in self._made(True):
             each.point_at("d", along)
-        return self._convolve(True, "dPhi")
+        self._convolve(False, begun, [])
+        self._convolve(True, False, [*visits, self._made(True)[1]])
 
-    def _convolve(self, linearised: bool, out: str) -> Pass:
-        (densities, add), s = self._made(linearised), self._s
-        for m in range(len(self._fields.pairings)):
-            self._pairing[...] = m
-            self._fields.convolve(m, densities, self._rows["rho"], self._rows[out][m * s : (m + 1) * s])
-        return add
+    def _convolve(self, linearised: bool, begun: bool, then: list[Visit]) -> None:
+        densities, rho, last = self._made(linearised)[0], self._rows["rho"], len(self._fields.pairings) - 1
+        for m, out in enumerate(np.split(self._rows["dPhi" if linearised else "Phi"], last + 1)):
+            if m or not begun:
+                self._fields.send(m, [densities], rho)
+            visits = then if m == last else []
+            self._fields.receive(m, rho, out, visits, len(self._rows["c"]) if visits else 0)
 
     def _made(self, linearised: bool) -> tuple[Pass, Pass]:
         if linearised not in self._passes:
             (pairings, fields), model, s = self._fields.weights.shape, self._model, self._s
             self._rows["dPhi" if linearised else "Phi"] = aligned((pairings * s, self._rows["rho"].shape[1]), float)
             kernels = _densities(fields, s, self._is_gauss, linearised), _add(fields, pairings, s, linearised)
-            tables = {"weights": self._fields.weights, "m": self._pairing}
+            tables = self._fields.tables
             first, second = (
                 model.compiler.bind(k, complex, model.carrier.grain, self._rows, **tables) for k in kernels
             )
@@ -75,7 +84,7 @@ def _densities(fields: int, s: int, is_gauss: bool, linearised: bool) -> Kernel:
         body += [f"total_{i} {'+=' if f else '='} weights[m, {f}] * {value.format(i)}" for i in range(s)]
     if not is_gauss:  # the totals are half the slopes so far
         body += [*nodes.coefficients("slope", "total", 2.0), *nodes.integral("total", "slope", "0.5 * slope_0")]
-    body += [f"rho[{i}] = total_{i}" for i in range(s)]
+    body += hand_over([f"total_{i}" for i in range(s)])
     return Kernel("densities", f"rho_i ← ρ(τ_i) - ρ(0){', differentiated along d' if linearised else ''}.", body)
 
 

@@ -44,7 +44,7 @@ class Stages:
         self._matrix = np.zeros((self.s, self.s), self._real)
         self._passes: dict[Any, Pass] = {}
         self._mean_fields = MeanFieldChange(model, method, self.state, self.c) if model.mean_fields else None
-        self._has_integrals = False  # whether the carrier holds the integrals at the present c
+        self._has_integrals = False  # whether the carrier holds the integrals at c, or the mean fields' densities
         self.points = 0  # of the rule
         self.sweeps = 0
         self.squares = np.zeros(len(state))  # Σ |z|² for each field
@@ -216,7 +216,9 @@ class Stages:
 
     def _then_integrals(self, visits: list[Visit], load: bool, more: bool) -> list[Any]:
         """Make visits that change c. If `more` sweeps follow, take the new integrals while each block is in cache."""
-        self._has_integrals = more and not (self.linear.explicit or self._mean_fields)
+        self._has_integrals = more and not self.linear.explicit
+        if self._has_integrals and self._mean_fields:
+            return self._mean_fields.begin(visits, load)
         if self._has_integrals:
             visits = [*visits, self._integrals(self.points)]
         return self.visit(visits, load, store=self._has_integrals)
@@ -224,8 +226,6 @@ class Stages:
     def _store_integrals(self, integrals: Pass, state: np.ndarray | None, c: np.ndarray) -> None:
         """Store the integrals in the carrier, with the linear terms that its solve leaves out."""
         visits: list[Visit] = [integrals]
-        if self._mean_fields:
-            visits.append(self._mean_fields.integrals(along=c if state is None else None))
         if self.linear.explicit:
             explicit = self.linear.explicit_terms(state, c)
 
@@ -233,11 +233,15 @@ class Stages:
                 block += explicit[:, at]
 
             visits.append(add)
-        self.visit(visits, store=True)
+        if self._mean_fields:
+            begun, self._has_integrals = self._has_integrals, False
+            self._mean_fields.store_integrals(visits, begun, along=c if state is None else None)
+        else:
+            self.visit(visits, store=True)
 
     def _solve(self) -> None:
         """Leave Φ(c) in the carrier."""
-        if not self._has_integrals:
+        if self._mean_fields or not self._has_integrals:
             self._store_integrals(self._integrals(self.points), self.state, self.c)
         self.linear.solve(homogeneous=False)
         self._has_integrals = False

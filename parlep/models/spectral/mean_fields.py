@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parlep.base.workers import aligned
-from parlep.codegen.passes import Compiler, Kernel, Pass
+from parlep.codegen.passes import Compiler, Kernel, Pass, nest
 from parlep.terms.long_range import Pairing
 from parlep.terms.long_range_spectra import offsets, spectra
 from parlep.transforms.transform import Transform, Visit
@@ -27,39 +27,54 @@ class MeanFields:
         """weights[m, f] is the share of field f's density in the ρ of pairing m."""
         self._spectra = [spectra(pairing, transform) for pairing in pairings]
         self._spare = aligned((1, transform.points), float)
-        self._pairing, self._offset = np.zeros((), np.int64), np.zeros((), np.int64)
+        self._offset = np.zeros((), np.int64)
+        self.tables = {"weights": self.weights, "m": np.zeros((), np.int64), "periodic": np.zeros((), np.int64)}
+        """For the kernels that make densities: `m` is the pairing that is being sent."""
         self._passes: dict[Any, Pass] = {}
 
     def look_at(self, state: np.ndarray) -> None:
         """Make the `potentials` those of a state."""
         for m in range(len(self.pairings)):
-            self.convolve(m, self._overlap(m, state, state), self._spare, self.potentials[m : m + 1])
+            self.send(m, [self._overlap(state, state)], self._spare)
+            self.receive(m, self._spare, self.potentials[m : m + 1])
 
     def add_response(self, state: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
         """out += the state times the derivative of its mean fields along `change`."""
         half = np.empty_like(self._spare)
         for m, weights in enumerate(self.weights):
-            self.convolve(m, self._overlap(m, state, change), self._spare, half)
+            self.send(m, [self._overlap(state, change)], self._spare)
+            self.receive(m, self._spare, half)
             for f in np.flatnonzero(weights):
                 out[f] += 2 * weights[f] * half.reshape(state.shape[1:]) * state[f]
 
-    def convolve(self, m: int, fill: Visit, densities: np.ndarray, out: np.ndarray) -> None:
-        """out ← the Φ of pairing m for each row of `densities`, which the visit `fill` sets on the way."""
-        transform, count, spectra = self._transform, len(densities), self._spectra[m]
+    def send(self, m: int, visits: list[Visit], rho: np.ndarray, loaded: int = 0) -> list[Any]:
+        """Begin to convolve rows of densities with kernel m, and return the sums of the visits.
+
+        The last of the visits ends in the lines `hand_over`. Those before it may use so many `loaded` rows.
+        """
+        count, periodic = self._rows(m, rho), self.pairings[m].periodic
+        self.tables["m"][...], self.tables["periodic"][...], self._offset[...] = m, periodic, 0
+        if not periodic:
+            visits = [*visits, self._pass(_twist, count, rho=rho, twists=self._twists)]
+        return self._transform.physical(visits, max(count, loaded), load=loaded > 0, rows=(loaded, count))
+
+    def receive(self, m: int, rho: np.ndarray, out: np.ndarray, then: Sequence[Visit] = (), stored: int = 0) -> None:
+        """out ← Φ for each row that was sent. Visits that are made `then` may read it, and have rows `stored`."""
+        transform, count = self._transform, self._rows(m, rho)
         if self.pairings[m].periodic:
-            rows = (count + 1) // 2
-            transform.physical([fill, self._pass(_pack, count, rho=densities)], rows, load=False)
-            transform.spectral([self._multiply(rows, spectra[0])], rows)
-            transform.physical([self._pass(_unpack, count, out=out)], rows, store=False)
-            return
-        twist = self._pass(_twist, count, rho=densities, twists=self._twists)
-        untwist = self._pass(_untwist, count, out=out, twists=self._twists)
-        self._offset[...] = 0
-        transform.physical([fill, twist], count, load=False)
-        for index, spectrum in enumerate(spectra, 1):
-            transform.spectral([self._multiply(count, spectrum)], count)
-            self._offset[...], goes_on = index, index < len(spectra)
-            transform.physical([untwist, twist] if goes_on else [untwist], count, store=goes_on)
+            collect = self._pass(_unpack, len(rho), out=out)
+        else:
+            collect = self._pass(_untwist, count, out=out, twists=self._twists)
+        for index, spectrum in enumerate(self._spectra[m], 1):
+            transform.spectral([self._pass(_multiply, count, spectrum=spectrum.reshape(1, -1))], count)
+            self._offset[...] = index
+            if index < len(self._spectra[m]):
+                transform.physical([collect, self._pass(_twist, count, rho=rho, twists=self._twists)], count)
+        transform.physical([collect, *then], max(count, stored), store=stored > 0, rows=(count, stored))
+
+    def _rows(self, m: int, rho: np.ndarray) -> int:
+        """That go through the transform."""
+        return (len(rho) + 1) // 2 if self.pairings[m].periodic else len(rho)
 
     @cached_property
     def _twists(self) -> np.ndarray:
@@ -74,18 +89,14 @@ class MeanFields:
                 row *= np.exp(-2j * np.pi * by * along)
         return twists.reshape(len(moves), -1)
 
-    def _overlap(self, m: int, a: np.ndarray, b: np.ndarray) -> Pass:
-        self._pairing[...] = m
+    def _overlap(self, a: np.ndarray, b: np.ndarray) -> Pass:
         a, b = (np.ascontiguousarray(each).reshape(len(each), -1) for each in (a, b))
         return self._pass(_overlap, len(a), a=a, b=b, rho=self._spare)
-
-    def _multiply(self, count: int, spectrum: np.ndarray) -> Pass:
-        return self._pass(_multiply, count, spectrum=spectrum.reshape(1, -1))
 
     def _pass(self, write: Any, count: int, **rows: np.ndarray) -> Pass:
         """The pass of the kernel write(count), pointed at these rows."""
         if (write, count) not in self._passes:
-            tables = {"weights": self.weights, "m": self._pairing, "offset": self._offset}
+            tables = self.tables | {"offset": self._offset}
             self._passes[write, count] = self._compiler.bind(
                 write(count), complex, self._transform.grain, rows, **tables
             )
@@ -94,20 +105,21 @@ class MeanFields:
         return self._passes[write, count]
 
 
+def hand_over(densities: Sequence[str]) -> list[str]:
+    """Lines that give densities to `send`. With a periodic kernel, which is real in space, two share a complex row."""
+    parts = [*densities, "spread(0.0)"]
+    packed = [f"block[{r // 2}] = join({parts[r]}, {parts[r + 1]})" for r in range(0, len(densities), 2)]
+    return nest("if periodic:", packed) + nest("else:", [f"rho[{r}] = {part}" for r, part in enumerate(densities)])
+
+
 def _overlap(fields: int) -> Kernel:
     parts = " + ".join(f"weights[m, {f}] * dot(a[{f}], b[{f}])" for f in range(fields))
-    return Kernel("overlap", "rho ← Σ weights Re(conj(a) b).", [f"rho[0] = {parts}"])
+    return Kernel("overlap", "rho ← Σ weights Re(conj(a) b).", [f"total = {parts}", *hand_over(["total"])])
 
 
 def _multiply(count: int) -> Kernel:
     body = ["K = spectrum[0]", *(f"block[{r}] *= K" for r in range(count))]
     return Kernel("convolve", "block ← K̂ block.", body)
-
-
-def _pack(count: int) -> Kernel:
-    parts = [*(f"rho[{r}]" for r in range(count)), "spread(0.0)"]
-    body = [f"block[{r // 2}] = join({parts[r]}, {parts[r + 1]})" for r in range(0, count, 2)]
-    return Kernel("pack", "Two real rows share a complex one: a real kernel keeps them apart.", body)
 
 
 def _unpack(count: int) -> Kernel:
@@ -121,7 +133,6 @@ def _twist(count: int) -> Kernel:
 
 
 def _untwist(count: int) -> Kernel:
-    body = ["phase = twists[offset - 1]", "if offset - 1:"]
-    body += [*(f"    out[{r}] += dot(phase, block[{r}])" for r in range(count)), "else:"]
-    body += [f"    out[{r}] = dot(phase, block[{r}])" for r in range(count)]
+    first, later = ([f"out[{r}] {sign} dot(phase, block[{r}])" for r in range(count)] for sign in ("=", "+="))
+    body = ["phase = twists[offset - 1]", *nest("if offset - 1:", later), *nest("else:", first)]
     return Kernel("untwist", "out ← the sum so far of the blocks, with their modes moved back.", body)

@@ -36,8 +36,7 @@ class Job(NamedTuple):
     inner_vectors: int  # the block itself, unless this is the middle axis
     inner_lines: int
     inner_row: int
-    rows: int
-    load: int
+    load: int  # so many rows
     store: int
     first: int  # line
     stop: int
@@ -122,7 +121,7 @@ def _module(axis: Axis) -> ir.Module:
         return b.inttoptr(word, POINTER)
 
     def move(transform: ir.Function, wanted: Value, first: Value, stop: Value) -> None:
-        with b.if_then(b.icmp_signed("!=", wanted, I64(0))), w.loop(stop, first) as line, w.loop(job.rows) as row:
+        with b.if_then(b.icmp_signed("!=", wanted, I64(0))), w.loop(stop, first) as line, w.loop(wanted) as row:
             lines = w.at(pointer(job.lines), line, 8)
             here, ahead = (w.at(w.word(lines, step, POINTER), row, job.row) for step in (0, 1))
             table, inner_table = pointer(job.vectors), pointer(I64(0))

@@ -42,9 +42,9 @@ class Place(NamedTuple):
 
 
 class Visits:
-    """What one pass does to `rows` rows, and the sums so far."""
+    """What one pass does to `rows` rows, of which it will `load` and `store` so many, and the sums so far."""
 
-    def __init__(self, visits: Sequence[Visit], rows: int, load: bool, store: bool) -> None:
+    def __init__(self, visits: Sequence[Visit], rows: int, load: int, store: int) -> None:
         self.visits, self.rows, self.load, self.store = visits, rows, load, store
         self.kernels = [visit for visit in visits if isinstance(visit, Pass)]
         self.compiled = len(self.kernels) == len(visits)
@@ -104,7 +104,7 @@ class Lines:
 
         def work(thread: int, piece: range) -> None:
             blocks = piece.start, piece.stop, len(piece)
-            self._drive(thread, Job(*places, rows, inward, not inward, *blocks, period=outer.period))
+            self._drive(thread, Job(*places, rows * inward, rows * (not inward), *blocks, period=outer.period))
 
         self._share(work, self._pieces(lines, rows, thread), thread)
 
@@ -115,13 +115,13 @@ class Lines:
         place, rows, start = outer.words(), visits.rows, first * self.numbers
 
         def in_python(thread: int, piece: range) -> list[Any]:
-            job = Job(*place, *self._block_places[thread], rows, 0, 0, piece.start, piece.stop, len(piece))
+            job = Job(*place, *self._block_places[thread], 0, 0, piece.start, piece.stop, len(piece))
             if visits.load:
-                self._drive(thread, job._replace(load=1))
+                self._drive(thread, job._replace(load=visits.load))
             where = slice(start + piece.start * self.numbers, start + piece.stop * self.numbers)
             results = visit_block(visits.visits, self._blocks[thread][:rows, : where.stop - where.start], where)
             if visits.store:
-                self._drive(thread, job._replace(store=1))
+                self._drive(thread, job._replace(store=visits.store))
             return results
 
         if not visits.compiled:
@@ -136,7 +136,7 @@ class Lines:
             blocks = piece.start, piece.stop, self._kernel_lines, start
             totals = address + piece.start // self._kernel_lines * row, row
             inner = self._block_places[thread]
-            self._drive(thread, Job(*place, *inner, rows, visits.load, visits.store, *blocks, *kernels, *totals))
+            self._drive(thread, Job(*place, *inner, visits.load, visits.store, *blocks, *kernels, *totals))
 
         self._share(compiled, self._pieces(lines, rows, thread), thread)
         total = np.frombuffer(sums)

@@ -127,7 +127,8 @@ class GeneratedTransform(Transform):
         return super().seconds + driving / self.workers.count
 
     def spectral(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        what, parcels, mine = self._checked(visits, count, load, store), self.division.along_x, self.spectral_shape[0]
+        what = self._checked(visits, count, load * count, store * count)
+        parcels, mine = self.division.along_x, self.spectral_shape[0]
         if parcels.ranks == 1:
             return add_up(self._lines[0].visit(what, self._columns[0], mine, 0))
         if self._homes:
@@ -157,22 +158,30 @@ class GeneratedTransform(Transform):
         self.transpose_seconds += meet(comm)
         return add_up(sums)
 
-    def physical(self, visits: Sequence[Visit], count: int, load: bool = True, store: bool = True) -> list[Any]:
-        what = self._checked(visits, count, load, store)
+    def physical(
+        self,
+        visits: Sequence[Visit],
+        count: int,
+        load: bool = True,
+        store: bool = True,
+        rows: tuple[int, int] | None = None,
+    ) -> list[Any]:
+        loaded, stored = rows or (count, count)
+        what = self._checked(visits, count, load * loaded, store * stored)
         if len(self._axes) == 2:
             return add_up(self._lines[1].visit(what, self._planes, self.division.rows, 0))
         slabs, parcels = self.division.slabs, self.division.along_y
-        strips, rows = len(self.division.strips), self.layout.local_shape[1]
+        strips, own_y = len(self.division.strips), self.layout.local_shape[1]
         sums: list[list[Any]] = [[] for _ in slabs]
 
         def along_y(index: int, inward: bool, thread: int | None = None) -> None:
             outer = self._planes._replace(first=slabs[index].start * strips)
             inner = self._slab(index, thread).along_y
-            self._lines[1].move(outer, inner, len(slabs[index]) * strips, count, inward, thread)
+            self._lines[1].move(outer, inner, len(slabs[index]) * strips, loaded if inward else stored, inward, thread)
 
         def along_z(index: int, thread: int | None = None) -> None:
             place, planes = self._slab(index, thread).along_z, slabs[index]
-            sums[index] = self._lines[2].visit(what, place, len(planes) * rows, planes.start * rows, thread)
+            sums[index] = self._lines[2].visit(what, place, len(planes) * own_y, planes.start * own_y, thread)
 
         def whole(thread: int | None, index: int) -> None:
             if load:
@@ -182,8 +191,8 @@ class GeneratedTransform(Transform):
                 along_y(index, False, thread)
 
         def exchange(index: int, inward: bool) -> Any:
-            slab = self._slab(index, None)
-            return self._exchange(1, parcels, count, slab.home, slab.landing, to_landing=not inward)
+            slab, moved = self._slab(index, None), loaded if inward else stored
+            return self._exchange(1, parcels, moved, slab.home, slab.landing, to_landing=not inward)
 
         if parcels.ranks > 1:
             around = partial(along_y, inward=True), partial(along_y, inward=False)
@@ -195,10 +204,10 @@ class GeneratedTransform(Transform):
                 whole(None, index)
         return add_up([block for slab in sums for block in slab])
 
-    def _checked(self, visits: Sequence[Visit], count: int, load: bool, store: bool) -> Visits:
+    def _checked(self, visits: Sequence[Visit], count: int, load: int, store: int) -> Visits:
         """Compiled code checks no bounds, so what would take it past its arrays is refused here."""
         what = Visits(visits, count, load, store)
-        if count > self.depth or any(kernel.types.block != self.dtype for kernel in what.kernels):
+        if max(count, load, store) > self.depth or any(kernel.types.block != self.dtype for kernel in what.kernels):
             raise ValueError(f"this transform lends at most {self.depth} rows, and only to passes for {self.dtype}")
         return what
 

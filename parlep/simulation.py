@@ -22,7 +22,6 @@ from parlep.models.probes import Probes
 from parlep.models.start import scaling
 from parlep.running.evolution import Evolution
 from parlep.running.loop import run
-from parlep.running.record import FIRST_SNAPSHOT as FIRST_SNAPSHOT
 from parlep.running.record import as_case
 from parlep.running.schedule import Output
 from parlep.running.stepping import Stepping

@@ -43,7 +43,7 @@ def imported_by(*arguments):
 def test_help_imports_nothing_heavy(arguments):
     modules = imported_by(*arguments)
     assert "argparse" in modules
-    assert not modules & {"sympy", "numba", "h5py", "mpi4py.MPI", *(["numpy"] if "--help" in arguments else [])}
+    assert not modules & {"sympy", "llvmlite", "h5py", "mpi4py.MPI", *(["numpy"] if "--help" in arguments else [])}
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -11,7 +11,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 
 from bench.accuracy import least_effort
-from bench.costmodel import CostModel, Network, Sample
+from bench.costmodel import CostModel, Job, Network, Sample
 from bench.problems import GENTLE, SUPERFLUID, TRAP, Problem, relative_error
 from bench.process import BenchmarkError
 from bench.report import Report, Target
@@ -97,32 +97,40 @@ def test_search_gives_up_at_an_error_floor():
         least_effort(lambda effort: 1e-9, 10, order=4, target=1e-10)
 
 
-def record(side, order, ranks, nodes=1):
-    """Ten sweeps on a machine with a = 0.2 ns, b = 3 ns and c = 1.5 ns, and a slow network."""
+def record(side, order, ranks, threads=1, nodes=1, sends=False):
+    """Ten sweeps on a machine with a = 0.4 ns, b = 12 bytes and 0.2 ns to copy a byte, and a slow network."""
     local = order / 2 * side**2 / ranks
-    transposes = 10 * (1.5e-9 * 2 * local * (ranks > 1) + (nodes > 1))
-    transforms = 10 * 0.2e-9 * 2 * local * math.log2(side**2) + transposes
-    seconds = {"transposes": transposes, "transforms": transforms, "stepping": transforms + 10 * 3e-9 * local}
-    run = {"ranks": ranks, "sweeps": 10, **{f"seconds_{name}": value for name, value in seconds.items()}}
+    sent = 10 * 2 * local * 12 * (ranks - 1) / ranks if sends else 0
+    transposes = 1.0 if nodes > 1 else 0.2e-9 * sent
+    stepping = 10 * 0.4e-9 * local / threads * math.log2(side**2) + transposes
+    run = {"ranks": ranks, "threads": threads, "sweeps": 10, "bytes_sent": sent}
+    run |= {"seconds_stepping": stepping, "seconds_transposes": transposes}
     return {"shape": [side, side], "order": order, "nodes": nodes, "run": run}
 
 
 def test_fit_recovers_known_coefficients():
-    records = [record(1024, 4, 1), record(2048, 8, 2), record(4096, 2, 16), record(4096, 4, 256, nodes=4)]
+    records = [record(1024, 4, 1), record(2048, 8, 2, threads=4), record(4096, 2, 16, sends=True)]
+    records.append(record(4096, 4, 256, nodes=4, sends=True))
     model = CostModel.fit([Sample.from_record(entry) for entry in records])
-    np.testing.assert_allclose(astuple(model), (0.2e-9, 3e-9, 1.5e-9), rtol=1e-9)
+    np.testing.assert_allclose(astuple(model), (0.4e-9, 12, 0.2e-9), rtol=1e-9)
 
 
-def test_fit_needs_a_parallel_run():
-    with pytest.raises(BenchmarkError, match="several ranks"):
-        CostModel.fit([Sample.from_record(record(1024, 4, 1))])
+def test_fit_needs_a_run_that_sent_messages():
+    with pytest.raises(BenchmarkError, match="several nodes"):
+        CostModel.fit([Sample.from_record(record(1024, 4, 2))])
 
 
-def test_transposes_take_over_sooner_on_a_worse_network():
-    model, network = CostModel(0.2e-9, 3e-9, 1.5e-9), Network(latency=2e-6, bandwidth=1e12)
-    worse = [replace(network, latency=2e-5), replace(network, bandwidth=1e10)]
-    assert all(model.crossover(16384, 2, each) < model.crossover(16384, 2, network) for each in worse)
-    assert model.crossover(16384, 2, Network(latency=0, bandwidth=math.inf)) is None
+def test_the_model_charges_what_leaves_a_node_and_threads_save_only_messages():
+    model, side = CostModel(0.4e-9, 16, 0.0), 16384
+    wire, delay = Network(latency=0, bandwidth=1e10), Network(latency=1e-6, bandwidth=math.inf)
+    assert model.predict(Job.on(wire, side, 2, cores=64, threads=1), wire).transposes == 0
+    ranks, sockets = (Job.on(wire, side, 2, cores=256, threads=threads) for threads in (1, 32))
+    # Each of four nodes has a quarter of two stages, of which three quarters leave it, twice.
+    leaving = 2 * 16 * side**2 / 4 * 3 / 4 * 2
+    assert model.predict(ranks, wire) == pytest.approx(model.predict(sockets, wire))
+    assert model.predict(ranks, wire).transposes == pytest.approx(leaving / 1e10)
+    for job, partners in (ranks, 192), (sockets, 6):
+        assert model.predict(job, delay).transposes == pytest.approx(2 * job.blocks * partners * 1e-6)
 
 
 def test_a_measurement_that_is_not_a_number_misses_its_target():

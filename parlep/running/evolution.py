@@ -29,6 +29,7 @@ from parlep.running.history import History, Sums, sum_name
 from parlep.running.notices import Notices
 from parlep.running.stepping import Stepping
 from parlep.space.base import Mesh
+from parlep.space.grid import Grid
 from parlep.space.state import WatchedState
 
 
@@ -83,7 +84,7 @@ class Evolution:
         self.blocks = dict(zip(equation.fields, self.fields, strict=True))
         self.state = WatchedState(grid, equation.fields, self.fields)
         self._steps_taken, self._setup_seconds = 0, perf_counter() - began
-        self._seconds = np.zeros(4)
+        self._spent = np.zeros(6)
 
     @property
     def time(self) -> float:
@@ -150,7 +151,7 @@ class Evolution:
         asked = 0.0 if isinstance(self.solver.tolerance, str) else self.solver.tolerance
         self._loosest_solve = max(self._loosest_solve, getattr(self.pace, "tolerance", None) or asked)
         self._steps_taken += 1
-        self._seconds += self._clocks() - began
+        self._spent += self._clocks() - began
 
     def _clocks(self) -> np.ndarray:
         carriers = self.model.carriers
@@ -158,7 +159,9 @@ class Evolution:
             sum(each.seconds for each in carriers),
             sum(each.transpose_seconds for each in carriers),
         )
-        return np.array([perf_counter(), self.model.compiler.seconds, transforms, transposes])
+        pencils = self.grid.layout.pencils if isinstance(self.grid, Grid) else None
+        sent = (pencils.bytes_sent, pencils.messages_sent) if pencils else (0, 0)
+        return np.array([perf_counter(), self.model.compiler.seconds, transforms, transposes, *sent])
 
     def measure(self) -> Measures:
         return self.model.measure(self.fields, self.time)
@@ -278,7 +281,7 @@ class Evolution:
         }
 
     def statistics(self) -> dict[str, Any]:
-        elapsed, compiling, transforms, transposes = self._seconds.tolist()
+        elapsed, compiling, transforms, transposes, bytes_sent, messages_sent = self._spent.tolist()
         uses_pfft = self.solver.fft == "fftw" and len(self.grid.axes) > 1
         return {
             "steps": self._steps_taken,
@@ -288,6 +291,8 @@ class Evolution:
             "seconds_stepping": elapsed - compiling,
             "seconds_transforms": transforms,
             "seconds_transposes": transposes,
+            "bytes_sent": round(bytes_sent),
+            "messages_sent": round(messages_sent),
             "ranks": self.grid.team.size,
             "threads": self.threads,
             "transform": "mpi4py-fft" if self.grid.team.size > 1 or uses_pfft else "serial",

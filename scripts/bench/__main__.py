@@ -26,7 +26,7 @@ def main() -> int:
     if arguments.list:
         print(*names, sep="\n")
         return 0
-    network = Network(arguments.latency * 1e-6, arguments.bandwidth * 1e9, arguments.ranks_per_node)
+    network = Network(arguments.latency * 1e-6, arguments.bandwidth * 1e9, arguments.cores_per_node)
     options = Options(arguments.output, arguments.repeats, network, arguments.measurements, arguments.release)
     try:
         options.output.mkdir(parents=True, exist_ok=True)
@@ -96,7 +96,14 @@ def _parse() -> argparse.Namespace:
         metavar="GBS",
         help="GB/s a node" + default,
     )
-    add("--ranks-per-node", type=_positive(int), default=assumed.ranks_per_node, metavar="N", help=default.strip())
+    add(
+        "--cores-per-node",
+        "--ranks-per-node",
+        type=_positive(int),
+        default=assumed.cores_per_node,
+        metavar="N",
+        help=default.strip(),
+    )
     arguments = parser.parse_intermixed_args()
     for name in arguments.parts:
         if name not in PARTS:

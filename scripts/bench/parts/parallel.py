@@ -28,6 +28,6 @@ def run(options: Options) -> Report:
     seconds = {name: median(repeats, "seconds_stepping") for name, repeats in runs.items()}
     targets = [
         Target(f"speed-up on {name}", seconds["one core"] / seconds[name], "at least", bound)
-        for name, bound in (("two ranks", 1.45), ("two threads", 1.7))
+        for name, bound in (("two ranks", 1.7), ("two threads", 1.7))
     ]
     return Report({"Three steps of order 4 at 2048²:": rows}, targets, runs)

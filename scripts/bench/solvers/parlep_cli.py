@@ -21,10 +21,15 @@ Summary = dict[str, Any]
 
 
 def call(
-    *words: object, settings: Settings, ranks: int = 1, threads: int = 1, env: Mapping[str, str] | None = None
+    *words: object,
+    settings: Settings,
+    ranks: int = 1,
+    threads: int = 1,
+    env: Mapping[str, str] | None = None,
+    wrapper: tuple[object, ...] = (),
 ) -> Summary:
-    """Runs `parlep WORDS...` and returns the object that `--json` prints."""
-    launcher = ("mpirun", "-n", ranks) if ranks > 1 else ()
+    """Runs `parlep WORDS...`, after the words of a `wrapper`, and returns the object that `--json` prints."""
+    launcher = (*wrapper, "mpirun", "-n", ranks) if ranks > 1 else wrapper
     overrides = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
     summary = json.loads(capture([*launcher, *PARLEP, *words, *overrides, "--threads", threads, "--json"], env=env))
     if summary["ranks"] != ranks:
@@ -32,12 +37,10 @@ def call(
     return summary
 
 
-def summarize(settings: Settings, ranks: int = 1, threads: int = 1, env: Mapping[str, str] | None = None) -> Summary:
-    """Runs `superfluid` for its summary alone."""
+def summarize(settings: Settings, **how: Any) -> Summary:
+    """Runs `superfluid` for its summary alone. The options are those of `call`."""
     with tempfile.TemporaryDirectory() as name:
-        return call(
-            "run", SUPERFLUID.case, "-o", Path(name) / "run", settings=settings, ranks=ranks, threads=threads, env=env
-        )
+        return call("run", SUPERFLUID.case, "-o", Path(name) / "run", settings=settings, **how)
 
 
 def evolve(case: Path | str, settings: Settings, ranks: int = 1) -> tuple[np.ndarray, Summary]:

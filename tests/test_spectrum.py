@@ -66,7 +66,9 @@ def test_what_cannot_be_analysed_is_refused_with_the_reason(analyse, run, tmp_pa
         with pytest.raises(parlep.InputError, match=match):
             analyse(*arguments, **options)
 
-    refused("holds no snapshots; give the folder", tmp_path / "nothing")
+    refused("holds no snapshots; give the folder", tmp_path)
+    refused("does not exist; give the folder", tmp_path / "nothing")
+    refused("is a case, not its result", run[0] / "case.toml")
     refused("only real fields", "tests/data/653b6cc/system", tmp_path / "a.csv")
     refused("Gauss-Legendre cells", "tests/data/653b6cc/cells", tmp_path / "a.csv")
     refused("no complex field 'w'", run[0], fields=["w"])

@@ -39,6 +39,7 @@ PAGES = {
     },
     "tutorial.md": {
         "ground.png": "stir-ground.png",
+        "stir/plot.png": "stir-plot.png",
         "stir/vortices.png": "stir-vortices.png",
         "work.png": "stir-work.png",
     },

@@ -124,6 +124,9 @@ class Series:
 
 def _saved_states(path: Path) -> list[SavedState]:
     layout = Layout(path)
+    if path.suffix.lower() == ".toml" or not path.exists():
+        found = "is a case, not its result" if path.exists() else "does not exist"
+        raise InputError(f"{path} {found}; give the folder that `parlep run` or `parlep ground-state` wrote")
     files = [path] if path.is_file() else list(layout.numbered(layout.snapshots).values())
     if not files and (path / "ground_state.h5").is_file():
         files = [path / "ground_state.h5"]

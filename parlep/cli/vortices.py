@@ -45,5 +45,6 @@ def main(args: argparse.Namespace) -> int:
 
         return vortex_figure(series.states[-1], rows, totals)
 
-    outcome = "vortices: " + ", ".join(map(count, dict.fromkeys(totals["time"][[0, -1]])))
+    kind = "vortices" if len(series.box.axes) == 2 else "vortex lines"
+    outcome = f"{kind}: {', '.join(map(count, dict.fromkeys(totals['time'][[0, -1]])))}"
     return analysis.finish(args, series, path, totals, outcome, draw)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from mpi4py import MPI
 from whirls import periodic_four, ring, saved, worst_miss
@@ -29,6 +30,16 @@ def test_vortices_between_every_two_rows_are_found_once(shared):
     rows = vortices(shared)
     assert max(worst_miss(rows[rows["time"] == step], places, 16) for step, places in enumerate(placed)) < cell / 20
     assert len(set(rows["track"])) == 4
+
+
+def test_vortices_imprinted_on_a_coarser_file_are_found_where_they_were_put(shared):
+    coarse, fine = (parlep.Grid(x=(-8, 8, n), y=(-8, 8, n)) for n in (32, 50))
+    saved(shared / "rest", coarse, psi=lambda x, y: np.exp(-(x**2 + y**2) / 8))
+    placed = [(0.03, 1.2, 1), (-2.6, -0.7, -1)]
+    times = "*".join(f"vortex({x}, {y}, {charge}, 0.5)" for x, y, charge in placed)
+    initial = parlep.FileArray(shared / "rest/snapshots/000000000.h5", times=times)
+    saved(shared, fine, psi=lambda x, y: parlep.Simulation(fine, parlep.NLS(), step=1, initial=initial).state["psi"])
+    assert worst_miss(vortices(shared), placed) < 16 / 50 / 10
 
 
 @pytest.mark.parametrize("axes", [2, 3])

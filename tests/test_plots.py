@@ -219,3 +219,12 @@ def test_a_bad_request_is_refused_and_writes_nothing(folder, monkeypatch, place,
 def test_an_output_that_cannot_be_written_is_named(finished):
     with pytest.raises(parlep.OutputError, match=r"cannot write .*a\.png"):
         parlep.plot(finished[0], finished[0] / "case.toml" / "a.png")
+
+
+def test_only_the_charges_that_the_equation_conserves_are_drawn_as_drifts(tmp_path):
+    rabi = parlep.NLS(fields=["u", "v"], interaction="real(conj(u)*v)", loss=0.5)
+    sim = parlep.Simulation(parlep.Grid(x=(0, 1, 8)), rabi, step=0.02, initial={"u": "1", "v": "0"})
+    summary = sim.run(0.2, tmp_path)
+    _, (name, drift) = curves(panels(tmp_path)["relative drift"]).items()
+    assert [name] == list(summary["conserved_charges"])
+    assert np.nanmax(drift) == max(summary["charge_drift"], 1e-17) < 1e-8 < 1e-3 < sim.charge("v")

@@ -83,7 +83,7 @@ def test_a_run_warns_once_of_what_comes_and_goes(caplog, kick, points, word):
     """A displaced or kicked cloud is well resolved at the start and half a period later, but not in between."""
     initial = f"exp(-x^2/2 + {kick}*i*x)" if word == "edge" else f"exp(-(x - {kick})^2/2)"
     equation = parlep.NLS(potential="x^2/2", interaction="n^2/100")
-    sim = parlep.Simulation(parlep.Grid((-8, 8, points)), equation, step=np.pi / 100, initial=initial)
+    sim = parlep.Simulation(parlep.Grid((-8, 8, points)), equation, parlep.CRK(6), step=np.pi / 100, initial=initial)
     sim.check_resolution()
     assert not caplog.messages
     sim.run(until=2 * np.pi, progress="none")

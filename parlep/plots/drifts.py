@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from parlep.running.history import drift_curves
+from parlep.running.history import History, drift_curves
 from parlep.storage.table import read_rows
 
 Columns = dict[str, np.ndarray]
@@ -31,11 +31,18 @@ def read_columns(path: Path) -> Columns:
 
 
 def drifts(
-    columns: Columns, fields: tuple[str, ...], energy_scale: float | None, assignments: Sequence[float] = ()
+    columns: Columns, fields: tuple[str, ...], history: History | None, assignments: Sequence[float] = ()
 ) -> Columns:
-    """The changes that a run's summary reports the largest of: of the energy less any work, and of each charge."""
-    charges = [name for name in ("charge", *(f"charge_{field}" for field in fields)) if name in columns]
-    curves = drift_curves(columns, charges, energy_scale, assignments)
+    """The changes that a run's summary reports the largest of: of the energy less any work, and of each charge.
+
+    The `history` says which charges are conserved. Without one, each field's is drawn.
+    """
+    if history is None:
+        charges = {name: {name: 1.0} for name in ("charge", *(f"charge_{field}" for field in fields))}
+    else:
+        charges = {name: history.parts(name) for name in history.charges}
+    charges = {name: parts for name, parts in charges.items() if parts.keys() <= columns.keys()}
+    curves = drift_curves(columns, charges, history.energy_scale if history else None, assignments)
     return {"energy − work" if "work" in columns else "energy": curves.pop("energy"), **curves}
 
 

@@ -84,7 +84,7 @@ def _error_curves(source: Source, state: SavedState | None) -> tuple[Columns, di
     fields = state.names if state else tuple(name.removeprefix("charge_") for name in columns)
     assignments = source.layout.last_status().get("assignments", ())
     groups = {
-        "relative drift": drifts(columns, fields, source.energy_scale(), assignments),
+        "relative drift": drifts(columns, fields, source.history(), assignments),
         "local energy law": {name: columns[name] for name in columns if name == "local_energy_residual"},
         "error against the exact solution": {
             name: columns[name] for name in columns if name.startswith(("error_max", "error_rms"))

@@ -12,6 +12,7 @@ from pathlib import Path
 from parlep.base.checks import suggestion
 from parlep.errors import InputError, log
 from parlep.formats.failures import DamagedError
+from parlep.running.history import History
 from parlep.storage import Checkpoint, Layout
 from parlep.storage.states import SavedState
 
@@ -80,11 +81,11 @@ class Source:
         status = "running" if self.layout.in_use() else self.layout.last_status().get("status")
         return f" (run {status})" if status in ("stopped", "failed") else " (running)" * (status == "running")
 
-    def energy_scale(self) -> float | None:
-        """What the run measures its energy drift against. Only checkpoints hold it."""
+    def history(self) -> History | None:
+        """What the run conserves, and what it measures the drifts against. Only checkpoints hold it."""
         for path in reversed(self._checkpoints.values()):
             with suppress(DamagedError):
-                return Checkpoint.open(path, verify=False).history["energy_scale"]
+                return History.stored(Checkpoint.open(path, verify=False).history)
         return None
 
     def _readable(self, paths: Iterable[Path]) -> Iterator[SavedState]:

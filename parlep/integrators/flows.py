@@ -6,6 +6,7 @@ import numpy as np
 
 from parlep.codegen.passes import Kernel, Pass
 from parlep.models.force import Force, ForceSource
+from parlep.models.single_force import source_for
 from parlep.models.spectral.modes import Modes
 
 Bind = Callable[..., Pass]
@@ -48,7 +49,7 @@ class Flows:
         origin = "state" if first else "c" if from_c else "block"
         variant = origin, stage is not None, after != 0
         if variant not in self._kicks:
-            source = ForceSource(self._force, self._transform.dtype == np.complex64)
+            source = source_for(self._force, self._transform.dtype)
             tables = {"before": self._before, "after": self._after, "node": self._node, "stage": self._stage}
             self._kicks[variant] = self._bind(_kick(source, self._stages, *variant), source, **tables)
         self._before[...], self._after[...], self._node[...], self._stage[...] = before, after, node, stage or 0

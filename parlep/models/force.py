@@ -78,13 +78,12 @@ class ForceSource:
 
     They read the rows `fixed` and `driven`, where row node·len(force.driven) + m is coefficient m at that node of a
     step, and the table `p` of `numbers`. The multiplier W_f of a complex field is taken less the table `shift[f]`.
-
-    In `single` precision the fields are scaled to be near 1. The formulas are still evaluated in double and in the
-    user's units, at `volume` times the densities, and W is then scaled by `h`.
     """
 
-    def __init__(self, force: Force, single: bool = False) -> None:
-        self.force, self.single = force, single
+    single = False
+
+    def __init__(self, force: Force) -> None:
+        self.force = force
         self.fields = range(len(force.terms))
         self.only_dissipation = False
         """Whether `force_on` leaves out the energy's gradient."""
@@ -118,14 +117,12 @@ class ForceSource:
         targets, formulas = [f"W{k}" for k in range(len(force.multipliers))], list(force.multipliers)
         if linearised:
             steps = {v: sympy.Dummy() for v in force.all_variables}
-            names |= {step: self._in_units(f"dv{f}") for f, step in enumerate(steps.values())}
+            names |= {step: f"dv{f}" for f, step in enumerate(steps.values())}
             targets += [f"d{name}" for name in targets]
             formulas += [sympy.Add(*(term.diff(v) * step for v, step in steps.items())) for term in formulas]
         lines = self._printer.assign(targets, formulas, names)
         if force.is_complex:
             lines += [f"W{f} = W{f} - shift[{f}]" for f in self.fields]
-        if self.single:
-            lines += [f"{name} = narrow(h * {name})" for name in targets]
         return lines
 
     def masses(self) -> list[str]:
@@ -177,10 +174,7 @@ class ForceSource:
         force, count = self.force, len(self.force.driven)
         names = {symbol: f"fixed{m}" for m, symbol in enumerate(force.fixed)}
         names |= {symbol: f"driven[{count} * {node} + {m}]" for m, symbol in enumerate(force.driven)}
-        return names | {symbol: self._in_units(f"v{f}") for f, symbol in enumerate(force.all_variables)}
-
-    def _in_units(self, variable: str) -> str:
-        return f"(volume * {variable})" if self.single else variable
+        return names | {symbol: f"v{f}" for f, symbol in enumerate(force.all_variables)}
 
 
 def _between(product: Product, a: str, b: str) -> str:

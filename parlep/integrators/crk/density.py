@@ -11,10 +11,12 @@ import numpy as np
 
 from parlep.codegen.passes import Kernel
 from parlep.integrators.base import Read, just_inside
+from parlep.integrators.crk import mixed
 from parlep.integrators.crk.convergence import EPSILON, Judge
 from parlep.integrators.crk.coupled_kernel import coupling_overlaps
 from parlep.integrators.crk.filter import StiffFilter
 from parlep.integrators.crk.guess import StrangGuess
+from parlep.integrators.crk.stages import Stages
 from parlep.integrators.crk.stepper import Stepper
 from parlep.integrators.legendre import basis, gauss_rule
 from parlep.integrators.method import MOST_POINTS
@@ -36,6 +38,9 @@ class DensityStepper(Stepper):
     _reach = 0.0  # how far the last attempt may be from its exact solve, relative to the state; zero at round-off
     _invariants: list[float] | None = None  # the energy and the charges that the projection holds on to
 
+    def _stages_class(self) -> type[Stages]:
+        return mixed.MixedStages if mixed.suits(self.model) else Stages
+
     def _exact_points(self) -> int | None:
         """Two more points than stages keep the error in a drive's work far below the step's own."""
         force, s = self.model.force, self.method.stages
@@ -45,7 +50,7 @@ class DensityStepper(Stepper):
     def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
         step = super().attempt(time, size, tolerance)
         if self._reach:
-            removed = self._filter.apply(self._turn * self.model.hbar)
+            removed = self._filter.apply()
             self._reach += 2 * removed
             self.last_step = step = replace(step, solve_error=step.solve_error + removed, filtered=removed)
         return step
@@ -57,7 +62,11 @@ class DensityStepper(Stepper):
         mu = self._mean_energies(stages.linear.kinetic, time + size / 2)
         self._turn[:] = mu / self.model.hbar
         stages.turn_by(mu)
-        self._guess.make()
+        is_stiff = bool(tolerance) and self._filter.look(mu)
+        guessed = stages.plan(tolerance, is_stiff) if tolerance and isinstance(stages, mixed.MixedStages) else stages
+        if guessed not in self._guesses:
+            self._guesses[guessed] = StrangGuess(guessed)
+        self._guesses[guessed].make()
         judge = self._solvers.solve(time, size, tolerance, guessed=True)
         if tolerance and stages.scale:
             needed = max(_PART_OF_CHANGE * math.hypot(*stages.norms) / stages.scale, _SQUARE_IS_ROUND_OFF)
@@ -147,8 +156,8 @@ class DensityStepper(Stepper):
         return np.zeros((len(self.state), 2), complex)
 
     @cached_property
-    def _guess(self) -> StrangGuess:
-        return StrangGuess(self.stages)
+    def _guesses(self) -> dict[Stages, StrangGuess]:
+        return {}
 
     @cached_property
     def _filter(self) -> StiffFilter:

@@ -105,6 +105,28 @@ def integrals(source: ForceSource, s: int, linearised: bool, points: int) -> Ker
     )
 
 
+def differences(source: ForceSource, s: int, points: int) -> Kernel:
+    """The integrals at c + δ less those at c, in single precision. Here each twin is a whole change, not a slope."""
+    nodes, fields, twins = _Nodes(s), source.fields, ("", "d")
+    body = load_state(source)
+    for f in fields:
+        body += [f"c{f}_{j} = narrow(factor * double_c[{f * s + j}])" for j in range(s)]
+        body += [f"middle = z{f} + 0.5 * c{f}_0", *nodes.integral(f"u{f}", f"c{f}", "middle")]
+        body += [*nodes.series("rate", f"c{f}"), *(f"half_slope_{i} = dot(u{f}_{i}, rate_{i})" for i in range(s))]
+        body += [*nodes.coefficients(f"n{f}", "half_slope", 2.0), f"n{f}_middle = dot(z{f}, z{f}) + 0.5 * n{f}_0"]
+        body += [f"d{f}_{j} = delta[{f * s + j}]" for j in range(s)]
+        body += [*nodes.integral(f"du{f}", f"d{f}", f"0.5 * d{f}_0"), *nodes.series("drate", f"d{f}")]
+        for i in range(s):
+            body.append(f"u{f}_{i} += du{f}_{i}")
+            body.append(f"half_slope_{i} = dot(du{f}_{i}, rate_{i}) + dot(u{f}_{i}, drate_{i})")
+        body += [*nodes.coefficients(f"dn{f}", "half_slope", 2.0), f"dn{f}_middle = 0.5 * dn{f}_0"]
+    body += _at_the_nodes(source, nodes, twins) if points == s else _projected(source, nodes, twins)
+    for f in fields:
+        body += [f"force_{i} = dW{f}_{i} * u{f}_{i} + W{f}_{i} * du{f}_{i}" for i in range(s)]
+        body += [*nodes.coefficients("N", "force"), *(f"block[{f * s + j}] = N_{j}" for j in range(s))]
+    return Kernel("differences", "block_j ← h (N_j at c + δ, less N_j at c).", body)
+
+
 def _at_the_nodes(source: ForceSource, nodes: _Nodes, twins: Sequence[str]) -> list[str]:
     names, s = [(d, f) for d in twins for f in source.fields], nodes.s
     lines = [line for d, f in names for line in nodes.integral(f"{d}v{f}", f"{d}n{f}", f"{d}n{f}_middle")]

@@ -28,16 +28,22 @@ class StiffFilter:
         self._count = stages.bound("count_fast", _count_fast, **tables)
         self._end = stages.bound("end", lambda source: _end(source, s))
         self._remove = stages.bound("remove", lambda source: _remove(source, s), **tables)
-        body = []
+        self._is_stiff, body = False, []
         for f, row in enumerate(modes.rows):
             body += [*_switch(f"m * symbol[{row}] * {1 / SYMBOL_LIMIT!r}"), f"block[{f}] *= F"]
         self._keep_fast = modes.bind(Kernel("keep_fast", "Keeps the modes of high frequency.", body), m=self._m)
 
-    def apply(self, mu: np.ndarray) -> float:
-        """Take the fast part of the step's end out of c₀, and return its size relative to the state."""
+    def look(self, mu: np.ndarray) -> bool:
+        """At the start of a step: whether the potential is high anywhere. Collective."""
         stages = self._stages
         self._m[...], self._offsets[:] = stages.h * self._radius, stages.shift - mu
-        if not stages.team.sum(stages.visit([self._count], rows=self._fields)[0])[0]:
+        self._is_stiff = bool(stages.team.sum(stages.visit([self._count], rows=self._fields)[0])[0])
+        return self._is_stiff
+
+    def apply(self) -> float:
+        """Take the fast part of the step's end out of c₀, and return its size relative to the state."""
+        stages = self._stages
+        if not self._is_stiff:
             return 0.0
         stages.visit([self._end], store=True, rows=self._fields)
         self._transform.spectral([self._keep_fast], self._fields)
@@ -67,7 +73,7 @@ def _multipliers(source: ForceSource) -> list[str]:
 def _count_fast(source: ForceSource) -> Kernel:
     body = _multipliers(source)
     for f in source.fields:
-        body += [*_by_potential(f), f"sums[0] += {_NEGLIGIBLE!r} < F"]
+        body.append(f"sums[0] += {POTENTIAL_LIMIT * _NEGLIGIBLE ** (1 / 6)!r} < m * (W{f} + offsets[{f}])")
     return Kernel("count_fast", "sums ← the number of points where the potential is high.", body, 1)
 
 

@@ -85,9 +85,9 @@ def correct(source: ForceSource, s: int, middle: list[float], rho: float) -> Ker
     for f in source.fields:
         body += [f"r{j} = block[{f * s + j}] - x[{f * s + j}]" for j in range(s)]
         if source.force.is_dissipative:
-            body += [*_complex_rate(source, f, s), *_factor(s, rho, is_complex=True)]
+            body += [*_complex_rate(source, f, s), *factor(s, rho, is_complex=True)]
         elif source.force.is_complex:
-            body += [f"a = W{f}" if source.single else f"a = h * W{f}", *_factor(s, rho)]
+            body += [f"a = W{f}" if source.single else f"a = h * W{f}", *factor(s, rho)]
         for j in range(s):
             body += [f"x{j} = x[{f * s + j}] + r{j}", f"x[{f * s + j}] = x{j}", f"moved += dot(r{j}, r{j})"]
             body += [f"square = dot(x{j}, x{j})", f"sums[{3 + j}] += square", "held += square"]
@@ -95,7 +95,7 @@ def correct(source: ForceSource, s: int, middle: list[float], rho: float) -> Ker
     summary = (
         "x += δ = F (block - x), with F taken at c; sums ← Σ|δ|², Σ|δ||x|, the stiff points, Σ|x_0|², Σ|x_1|², ..."
     )
-    return Kernel("correct", summary, body, 3 + s)
+    return Kernel("correct", summary, body, 3 + s, serial=True)
 
 
 def _complex_rate(source: ForceSource, f: int, s: int) -> list[str]:
@@ -107,7 +107,7 @@ def _complex_rate(source: ForceSource, f: int, s: int) -> list[str]:
     return lines
 
 
-def _factor(s: int, rho: float, is_complex: bool = False) -> list[str]:
+def factor(s: int, rho: float, is_complex: bool = False) -> list[str]:
     """Lines that apply F to the r_j, for a = hW: in full, or if `mild` as 1 - iaX, which needs no division."""
     if s == 1:
         return tridiagonal.solve_lines(1, "1.0")

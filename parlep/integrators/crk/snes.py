@@ -167,6 +167,7 @@ class _Solve:
     def run(self, judge: Judge) -> None:
         self._callbacks.judge = judge
         if not self._in_place:
+            self._stages.settle()
             with self._x as x:
                 x[:] = self._stages.vector
         try:

@@ -10,7 +10,7 @@ from parlep.integrators.base import StepFailure
 from parlep.integrators.crk.builtin import Builtin
 from parlep.integrators.crk.convergence import Judge, Verdict
 from parlep.integrators.crk.stages import Stages
-from parlep.integrators.solver import NEWTON, Solver
+from parlep.integrators.solver import FIXED_POINT, NEWTON, Solver
 
 
 class Escalation:
@@ -45,7 +45,10 @@ class Escalation:
             kind, can_escalate = self.kind, self._level + 1 < len(self._kinds)
             judge = Judge(self._stages, kind, tolerance, self._solver.max_iterations, can_escalate)
             with np.errstate(all="ignore"):
+                if kind != FIXED_POINT:
+                    self._stages.settle()
                 self._driver.solve(kind, judge)
+                self._stages.settle()
             if judge.verdict is Verdict.CONVERGED:
                 return judge
             is_lost = judge.verdict in (Verdict.DIVERGED, Verdict.STALLED)

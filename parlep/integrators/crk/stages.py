@@ -18,6 +18,7 @@ from parlep.integrators.legendre import basis, quadrature
 from parlep.integrators.method import CRK, DensityCRK
 from parlep.models.base import LinearPart, Model
 from parlep.models.force import ForceSource
+from parlep.models.single_force import source_for
 from parlep.transforms.transform import Visit
 
 
@@ -34,13 +35,15 @@ class Stages:
         self._rows, self._points, self._real = len(state) * self.s, self.state.shape[1], state.real.dtype
         self.vector = aligned((self._rows, padded(self._points)), state.dtype).view(self._real).ravel()
         self.c = self.shaped(self.vector)
+        self.rows = {"state": self.state, "c": self.c, "x": self.c, "d": self.c}
+        """What every pass gets, besides the coefficients. `x` and `d` stand for c until they are pointed elsewhere."""
         self.driven = np.zeros((0, self._points))
         """The coefficients that depend on t, at each node of the rule and then at the step's middle."""
         self.shift = np.zeros(len(state))
         """The constant that has moved from each complex field's W into the linear part."""
         self.h = np.zeros(())  # the step over hbar
         self.volume = np.ones(())  # what turns |state|² into the user's density
-        self._size, self._middle, self._mild = math.nan, np.zeros((), np.int64), np.zeros((), np.int64)
+        self._size, self._middle, self.mild = math.nan, np.zeros((), np.int64), np.zeros((), np.int64)
         self._matrix = np.zeros((self.s, self.s), self._real)
         self._passes: dict[Any, Pass] = {}
         self._mean_fields = MeanFieldChange(model, method, self.state, self.c) if model.mean_fields else None
@@ -55,6 +58,11 @@ class Stages:
     def scale(self) -> float:
         """The 2-norm of the state."""
         return math.sqrt(self.squares.sum())
+
+    @property
+    def rho(self) -> float:
+        """The largest 1/Re(1/μ) over the eigenvalues μ of X, for the pointwise factor."""
+        return float(max(1 / (1 / np.linalg.eigvals(self.method.X)).real))
 
     def shaped(self, vector: np.ndarray) -> np.ndarray:
         """A vector like `vector`, viewed like `c`."""
@@ -95,7 +103,7 @@ class Stages:
     def turn_by(self, turn: np.ndarray | float) -> None:
         if self.linear.shift is not None:
             self.linear.shift[:] = self.shift - turn
-        self._has_integrals, self._mild[...] = False, False
+        self._has_integrals, self.mild[...] = False, False
 
     def guess(self, matrix: np.ndarray) -> None:
         """c ← matrix·c, for each field."""
@@ -111,15 +119,18 @@ class Stages:
 
     def move_to(self, vector: np.ndarray | float) -> None:
         self.vector[:] = vector
-        self._has_integrals, self._mild[...] = False, False
+        self._has_integrals, self.mild[...] = False, False
 
     def sweep(self, more: bool = True) -> float:
         """One iteration; returns the 2-norm of its correction. With `more`, it begins the next while in cache."""
         self._solve()
         sums = self.team.sum(self._then_integrals([self._correct(self.c)], load=True, more=more)[0])
         change, self.overlap, stiff = sums[:3].tolist()
-        self.norms, self._mild[...] = np.sqrt(sums[3:]), not stiff
+        self.norms, self.mild[...] = np.sqrt(sums[3:]), not stiff
         return math.sqrt(change)
+
+    def settle(self) -> None:
+        """Make c the result of the sweeps so far, for stages that keep it elsewhere meanwhile."""
 
     def residual(self, vector: np.ndarray, out: np.ndarray) -> None:
         """out ← c - Φ(c), at c = vector."""
@@ -176,14 +187,12 @@ class Stages:
     def bound(self, key: Any, write: Callable[[ForceSource], Kernel], **tables: np.ndarray) -> Pass:
         """The pass that is kept under a key; at first use, that of the kernel which `write` gives."""
         if key not in self._passes:
-            source = ForceSource(self.force, single=self._real == np.float32)
+            source = source_for(self.force, self.state.dtype)
             self.bind(write(source), source, key, **tables)
         return self._passes[key]
 
     def bind(self, kernel: Kernel, source: ForceSource, key: Any = None, **tables: np.ndarray) -> Pass:
-        """Every pass gets the same rows. `x` and `d` stand for c until they are pointed elsewhere."""
-        rows = {"state": self.state, "c": self.c, "x": self.c, "d": self.c}
-        rows |= {"fixed": self.model.coefficients.fixed, "driven": self.driven}
+        rows = self.rows | {"fixed": self.model.coefficients.fixed, "driven": self.driven}
         tables |= {"p": source.numbers, "shift": self.shift, "h": self.h, "volume": self.volume, "middle": self._middle}
         made = self.model.compiler.bind(kernel, self.state.dtype, self.linear.carrier.grain, rows, **tables)
         self._passes[key or made.source] = made
@@ -207,10 +216,9 @@ class Stages:
 
     def _correct(self, x: np.ndarray) -> Pass:
         def write(source: ForceSource) -> Kernel:
-            rho = float(max(1 / (1 / np.linalg.eigvals(self.method.X)).real))
-            return kernels.correct(source, self.s, basis(self.s, 0.5)[1][0].astype(float).tolist(), rho)
+            return kernels.correct(source, self.s, basis(self.s, 0.5)[1][0].astype(float).tolist(), self.rho)
 
-        correct = self.bound("correct", write, mild=self._mild)
+        correct = self.bound("correct", write, mild=self.mild)
         correct.point_at("x", x)
         return correct
 

@@ -36,7 +36,7 @@ class Stepper(Integrator):
     ) -> None:
         super().__init__(model, solver, state)
         self.method = method
-        self.stages = Stages(model, method, state, model.linear_part(method.X, method.G))
+        self.stages = self._stages_class()(model, method, state, model.linear_part(method.X, method.G))
         self._solvers = Escalation(self.stages, solver, kinds)
         exact = self._exact_points()
         self._adapts_quadrature = method.points is None and exact is None and not model.force.driven
@@ -59,6 +59,9 @@ class Stepper(Integrator):
     @property
     def sweeps(self) -> int:
         return self.stages.sweeps
+
+    def _stages_class(self) -> type[Stages]:
+        return Stages
 
     def _exact_points(self) -> int | None:
         """The Gauss points that make the integrals exact, or None if the force is no polynomial of moderate degree."""

@@ -37,6 +37,7 @@ class SpectralModel(NLSModel):
             self.mean_fields = MeanFields(pairings, self.coefficients.fixed, self.transform, self.compiler)
         self.hamiltonian = Hamiltonian(self, grid, self.modes)
         self._laws = LocalLaws(self, self.transform)
+        self.fft = fft
         self._single: Modes | None = None
 
     @property
@@ -49,7 +50,8 @@ class SpectralModel(NLSModel):
 
     def linear_part(self, X: np.ndarray, G: np.ndarray | None, single: bool = False) -> ModeSolve:
         if single and self._single is None:
-            transform = plan(self.grid.layout, np.complex64, self.transform.depth, self.transform.workers)
+            double = self.transform
+            transform = plan(self.grid.layout, np.complex64, double.depth, double.workers, self.fft, memory=double)
             self._single = Modes(self.equation, transform, self.compiler)
         modes = self._single if single and self._single else self.modes
         return ModeSolve(modes, list(self.hamiltonian.operators.values()), self.hbar, X, G, self.force.mass)

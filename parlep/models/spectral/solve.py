@@ -103,4 +103,4 @@ def solve_kernel(s: int, rows: Sequence[int], single: bool, damped: bool = False
         body.append(f"r0 += narrow(weight) * {'a' if single else 'frequency'} * spectrum[{f}]")
         body += tridiagonal.solve_lines(s, "mass" if damped else "1.0")
         body += [f"block[{f * s + j}] = {'-' if single else '-h * '}times_i(r{j})" for j in range(s)]
-    return Kernel("solve", "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.", body)
+    return Kernel("solve", "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.", body, serial=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import ellipe, ellipk
-from twins import LARGE, difference, mirrored, pair, twin_grid
+from twins import LARGE, currents, difference, mirrored, pair, twin_grid
 from whirls import core, saved, worst_miss
 
 import parlep
@@ -38,6 +38,7 @@ def test_a_box_agrees_with_its_twin_and_keeps_its_energy_at_every_point(boundari
     assert row["energy"] == pytest.approx(start["energy"], rel=1e-13)
     assert row["energy"] == pytest.approx(twin.diagnostics()["energy"] / copies, rel=1e-13)
     assert row["local_energy_residual"] < 1e-11 * row["energy"]
+    assert walled.momentum() == pytest.approx(currents(walled), abs=1e-11)
     assert walled.grid.integrate(walled.snapshot_arrays()["energy_density"]) == pytest.approx(row["energy"], rel=1e-13)
 
 

@@ -45,3 +45,9 @@ def difference(walled, twin, steps=10):
         walled.advance()
         twin.advance()
     return abs(walled.state["psi"] - twin.state["psi"][walled.grid.local_slice]).max()
+
+
+def currents(sim):
+    """∫ Im(ψ* ∂ψ) along each axis."""
+    grid, psi = sim.grid, sim.state["psi"]
+    return [grid.integrate((psi.conj() * grid.derivative(psi, axis)).imag) for axis in grid.axes]

@@ -3,10 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from ducc0 import fft
+
+_POINTS_AT_ONCE = 2**13  # so that temporaries stay in cache
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,26 @@ class Walled(Basis):
             other = Sine
             np.moveaxis(slopes, axis, -1)[..., :-1] = -k * by_mode[..., 1:]
         return other.orthonormal(slopes, slopes, axis, False)
+
+    def current(self, values: np.ndarray, axis: int) -> float:
+        """Σ Im(conj(values) × their `derivative`), in half the work.
+
+        The mirror image adds only a real part. So this is Σ k |modes|² of the values alone, on twice the interval.
+        """
+        lines = np.moveaxis(values, axis, -1).reshape(-1, self.size)
+        padded = np.zeros((min(len(lines), _POINTS_AT_ONCE // self.size + 1), 2 * self.size), complex)
+        total = 0.0
+        for start in range(0, len(lines), len(padded)):
+            part = lines[start : start + len(padded)]
+            padded[: len(part), : self.size] = part
+            modes = fft.c2c(padded[: len(part)], (1,), True, 1).view(float)
+            total += (np.einsum("lk,lk->k", modes, modes) * self._doubled_wavenumbers).sum()
+        return total
+
+    @cached_property
+    def _doubled_wavenumbers(self) -> np.ndarray:
+        """Those of twice the interval, for the real and the imaginary part of each mode."""
+        return Fourier(0, 2 * (self.high - self.low), 2 * self.size, zero_nyquist=True).wavenumbers().repeat(2)
 
     @classmethod
     def orthonormal(cls, source: np.ndarray, out: np.ndarray, axis: int, forward: bool) -> np.ndarray:

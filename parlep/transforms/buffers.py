@@ -21,9 +21,7 @@ def buffer_bytes(
     if len(shape) == 1 or fft == "fftw":
         return 0
     fields = depth * np.dtype(dtype).itemsize * math.prod(-(-n // cut) for n, cut in zip(shape, cuts, strict=True))
-    if fft == "auto" and (
-        width := generated_width(shape, cuts, dtype, jit.vector_bytes(), boundaries[-1] != "periodic")
-    ):
+    if fft == "auto" and (width := generated_width(shape, cuts, dtype, jit.vector_bytes(), boundaries)):
         total = _generated(Division(axes_of(shape, dtype, width, boundaries), cuts[:2], (0, 0), depth))
     else:
         blocks = Blocks(shape, cuts[:2], (0, 0), np.dtype(dtype).kind == "f", depth)

@@ -1,6 +1,7 @@
 """The choice of a transform. It follows from the grid, the ranks and the CPU, and never from a timing."""
 
 import math
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -39,8 +40,8 @@ def plan(
     arguments = layout, dtype, depth, workers or Workers()
     arrays = Memory(None if memory is None else _memories.get(memory))
     transform: Transform
-    walls = layout.boundaries[-1] != "periodic"
-    if fft == "auto" and (width := generated_width(layout.shape, layout.cuts, dtype, _vector_bytes(layout), walls)):
+    shape, boundaries = layout.shape, layout.boundaries
+    if fft == "auto" and (width := generated_width(shape, layout.cuts, dtype, _vector_bytes(layout), boundaries)):
         transform = GeneratedTransform(*arguments, arrays, width)
     elif len(layout.shape) == 1:
         transform = LineTransform(*arguments)
@@ -56,19 +57,23 @@ def _vector_bytes(layout: Layout) -> int:
 
 
 def generated_width(
-    shape: tuple[int, ...], cuts: tuple[int, ...], dtype: DTypeLike, vector_bytes: int, walls: bool = False
+    shape: tuple[int, ...],
+    cuts: tuple[int, ...],
+    dtype: DTypeLike,
+    vector_bytes: int,
+    boundaries: Sequence[str] = ("periodic",),
 ) -> int | None:
-    """The lanes of the generated transform on registers of so many bytes; None where ducc0 is to serve.
-
-    With `walls`, the last axis has them.
-    """
-    if np.dtype(dtype).kind != "c" or math.prod(shape) < FEWEST_POINTS or not all(map(is_smooth, shape)):
+    """The lanes of the generated transform on registers of so many bytes; None where ducc0 is to serve."""
+    walled = [boundary != "periodic" for boundary in boundaries]
+    points = math.prod(shape) * 2 ** sum(walled)  # ducc0's sines and cosines cost what twice as many points would
+    padding = 1 if walled[-1] else MOST_PADDING
+    if np.dtype(dtype).kind != "c" or points < FEWEST_POINTS or not all(map(is_smooth, shape)):
         return None
     first_cut, second_cut = (*cuts, 1)[:2]
     width = 2 * vector_bytes // np.dtype(dtype).itemsize
     while width * np.dtype(dtype).itemsize >= 2 * NARROWEST_BYTES:
         last = axes_of(shape, dtype, width)[-1]
-        if shape[-1] % width == 0 and last.mode_length <= (1 if walls else MOST_PADDING) * last.length:
+        if shape[-1] % width == 0 and last.mode_length <= padding * last.length:
             fewest_columns = last.mode_length // second_cut * math.prod(shape[1:-1])
             if fewest_columns >= first_cut:
                 return width

@@ -158,6 +158,23 @@ class Transform(ABC):
             return basis.derivative(field, axis)
         return pencils.along_each_axis(field, lambda data, now: basis.derivative(data, now) if now == axis else data)
 
+    def current_between_walls(self, fields: np.ndarray, axis: int) -> float:
+        """This rank's share of Σ Im(ψ* Dψ) along an axis with walls, over a stack of blocks."""
+        basis, pencils, shares = self.layout.bases[axis], self.layout.pencils, []
+        assert isinstance(basis, Walled)
+
+        def look(data: np.ndarray, now: int) -> np.ndarray:
+            if now == axis:
+                shares.append(basis.current(data, axis))
+            return data
+
+        for field in fields:
+            if pencils is None or pencils.cuts[axis] == 1:
+                look(field, axis)
+            else:
+                pencils.along_each_axis(field, look)
+        return sum(shares)
+
     def second_derivative(self, fields: np.ndarray, axis: int) -> np.ndarray:
         """D·D along one axis of a stack of blocks."""
         return self.multiply(fields, lambda lines: -(self.wavenumbers(lines)[axis] ** 2))

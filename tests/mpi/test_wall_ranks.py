@@ -2,7 +2,7 @@
 
 import pytest
 from mpi4py import MPI
-from twins import LARGE, difference, pair
+from twins import LARGE, currents, difference, pair
 
 import parlep
 
@@ -22,6 +22,7 @@ def test_a_box_agrees_with_its_twin(boundaries):
     row = walled.diagnostics()
     assert row["energy"] == pytest.approx(start, rel=1e-13)
     assert row["local_energy_residual"] < 1e-11 * start
+    assert walled.momentum() == pytest.approx(currents(walled), abs=1e-11)
     assert walled.grid.integrate(walled.snapshot_arrays()["energy_density"]) == pytest.approx(start, rel=1e-13)
 
 

@@ -75,7 +75,9 @@ class Hamiltonian:
         sums = (self.grid.team.sum(mine) * self.mode_weight).tolist()
         momenta = sums[-axes:]
         for axis in map(self.grid.axes.index, self.grid.walled):  # a standing wave has no momentum of its own
-            momenta[axis] = float(self.dot(state, -1j * self.transform.derivative(state, axis)).sum())
+            momenta[axis] = float(
+                self.grid.team.sum(self.transform.current_between_walls(state, axis)) * self.grid.weights
+            )
         return dict(zip(self._symbols, sums, strict=False)) | self.operator_energies(state, time), momenta
 
     def operator_energies(self, state: np.ndarray, time: float) -> dict[str, float]:

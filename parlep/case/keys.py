@@ -11,6 +11,7 @@ from parlep.case.mending import MAX_DEPTH
 from parlep.case.text import Table, read_value
 from parlep.errors import InputError
 from parlep.running.statements import FILE_KEYS, is_file
+from parlep.terms.long_range import TABLE_KEYS
 from parlep.terms.registry import TERMS
 
 NAMED = "*"
@@ -23,9 +24,10 @@ def _leaves(*keys: str) -> Table:
 
 _FILE = _leaves(*FILE_KEYS)
 _AXIS = _leaves("min", "max", "points", "cells", "nodes") | {"boundary": _leaves("left", "right")}
+_LONG_RANGE = _leaves(*TABLE_KEYS)
 EQUATION_KEYS = {
     "nls": {key: _FILE | {NAMED: _FILE} if term.takes_files else None for term in TERMS for key in term.keys}
-    | _leaves("hbar"),
+    | {"long_range": _LONG_RANGE, "hbar": None},
     "multisymplectic": _leaves("M", "K", "L", "S"),
 }
 KEYS: Table = {
@@ -64,6 +66,8 @@ def spelled(value: Any, known: Table | None = KEYS, path: tuple[str, ...] = ()) 
         raise InputError(f"{path[0]}: must be a section; write [{path[0]}] on a line above its keys")
     if isinstance(value, list) and known is _AXIS and len(value) == 3:
         return dict(zip(("min", "max", "points"), value, strict=True))
+    if isinstance(value, list) and known is _LONG_RANGE:
+        return [spelled(each, known, path) for each in value]
     if known is None or not isinstance(value, dict):
         return value
     result = {}
@@ -114,9 +118,15 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
     path: tuple[str, ...] = ()
     known: Table | None = KEYS
     for part in typed.strip().split("."):
+        if known is _LONG_RANGE and re.fullmatch("[0-9]{1,3}", part):
+            path = (*path, part)
+            continue
         path = (*path, part if known is None else _key(part, known, path))
         known = None if known is None else known.get(path[-1], known.get(NAMED))
     value = spelled(read_value(text, ".".join(path)), known, path)
+    if path[:2] == ("equation", "long_range") and len(path) > 2:
+        _override_long_range(table, path[2:], value)
+        return path
     fields = table.get("equation", {}).get("fields")
     for key, inner in pairwise(path):
         shared = table.get(key)
@@ -132,6 +142,21 @@ def override(table: Table, setting: str) -> tuple[str, ...]:
             table.pop(rival, None)
     table[path[-1]] = value
     return path
+
+
+def _override_long_range(case: Table, path: tuple[str, ...], value: Any) -> None:
+    """The path starts with a table's number, which a case with one table may leave out. The next number adds one."""
+    given = case.get("equation", {}).get("long_range", [])
+    tables = list(given) if isinstance(given, list) else [given]
+    place, keys = (int(path[0]), path[1:]) if path[0].isdigit() else (0, path)
+    if place > len(tables) or (keys == path and len(tables) > 1) or len(keys) > 1:
+        raise InputError(
+            f"equation.long_range.{'.'.join(path):.60}: names no key of one table; the case has {len(tables)}, "
+            "which count from 0, as in equation.long_range.0.strength=2"
+        )
+    old = tables[place] if place < len(tables) and isinstance(tables[place], dict) else {}
+    tables[place : place + 1] = [old | {keys[0]: value} if keys else value]
+    case["equation"] = case.get("equation", {}) | {"long_range": tables}
 
 
 def _is_single(value: Any) -> bool:

@@ -42,8 +42,13 @@ def tail(grid: Grid, transform: Transform, state: np.ndarray) -> dict[str, str]:
     }
 
 
-def edge(grid: Grid, state: np.ndarray, potentials: Callable[[slice], Sequence[Any]]) -> dict[str, str]:
-    """Judges each field's density and potential, both summed over all axes but one."""
+def edge(
+    grid: Grid, state: np.ndarray, potentials: Callable[[slice], Sequence[Any]], alone: Sequence[int] = ()
+) -> dict[str, str]:
+    """Judges each field's density and potential, both summed over all axes but one.
+
+    The fields that are `alone` in space, for a long-range term, must keep off the edge whatever the potential.
+    """
     profiles = [np.zeros((len(state), 2, n)) for n in grid.shape]
     for slab in grid.slabs:
         for f, potential in enumerate(potentials(slab)):
@@ -52,8 +57,14 @@ def edge(grid: Grid, state: np.ndarray, potentials: Callable[[slice], Sequence[A
                 others = tuple(1 + other for other in range(len(profiles)) if other != axis)
                 profile[f, :, grid.local_slice[axis]][:, slice(None) if axis else slab] += both.sum(axis=others)
     for name, by_field in zip(grid.axes, [grid.team.sum(profile) for profile in profiles], strict=True):
-        for potential, n in by_field:
+        for f, (potential, n) in enumerate(by_field):
             share = max(n[0], n[-1]) / (n.max() or 1.0)
+            if share > EDGE_LIMIT and f in alone:
+                return {
+                    "edge": f"the cloud has reached the edge of the box along {name}, with {share:.0e} of its peak "
+                    f"density, but equation.long_range takes it to be alone in space; widen grid.{name}, or set "
+                    "periodic = true if it is meant to fill the box"
+                }
             if share > EDGE_LIMIT and name not in grid.walled and _is_trap(potential, share):
                 return {
                     "edge": f"the cloud has reached the edge of the box along {name}, with {share:.0e} of its peak "

@@ -70,6 +70,12 @@ class LongRange(Term):
         self._tables = [dict(table) for table in tables.values()]
         self.pairings = [_pairing(table, key, self.scope) for key, table in tables.items()]
 
+    @property
+    def isolated_fields(self) -> list[int]:
+        """Those that must keep off the edge of the box."""
+        weights = [pairing.weights for pairing in self.pairings if not pairing.periodic]
+        return [f for f, each in enumerate(zip(*weights, strict=True)) if any(each)]
+
     def meaning(self) -> dict[str, Any]:
         meanings = {
             str(i): {name: value for name, value in vars(pairing).items() if name != "key"}
@@ -114,7 +120,8 @@ class LongRange(Term):
         parts = []
         for pairing in self.pairings:
             if weight := pairing.weights[self.scope.fields.index(field)]:
-                convolution = f"K[{pairing.describe()}] ∗ ({printed(self._density(pairing))})"
+                rho = printed(self._density(pairing))
+                convolution = f"K[{pairing.describe()}] ∗ {rho if rho.isidentifier() else f'({rho})'}"
                 parts.append(f"+ ({weight * pairing.strength:g} {convolution}) {field}")
         return " ".join(parts)
 

@@ -7,6 +7,7 @@ with -¼ along x give the conjugates of the others and are left out. That leaves
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -20,6 +21,7 @@ from parlep.transforms.transform import Transform
 
 _WANTED, _TOLERATED = 1e-11, 1e-8  # relative errors in an isolated formula's mean field: to aim at, and to warn above
 _MOST_SAMPLES, _MOST_OFFSETS = 2**24, 1024  # of a formula, over all modes and for each; but always 4 along each axis
+_MOST_ALONG_AN_AXIS = 128
 
 Rule = list[tuple[float, float]]
 """Offsets between one mode and the next along an axis, with their weights."""
@@ -105,6 +107,7 @@ def _isolated_formula(pairing: Pairing, transform: Transform, table: np.ndarray)
         row[...] = transform.forward(total[None], spectrum)[0].real
 
 
+@cache
 def _rule(points: int) -> Rule:
     """Midpoints serve a kernel that is short; Gauss's nodes crowd around k = 0, where one with a long tail is rough."""
     if points <= 8:
@@ -128,7 +131,7 @@ def _rules(pairing: Pairing, transform: Transform) -> list[int]:
         finer = ([2 * n if axis == other else n for other, n in enumerate(points)] for axis in range(len(shape)))
         errors = [abs(_probe(pairing, transform, each)[1:] - values).max() / (size or 1.0) for each in finer]
         more = [2 * n if error > _WANTED else n for n, error in zip(points, errors, strict=True)]
-        if more == points or math.prod(more) > most:
+        if more == points or math.prod(more) > most or max(more) > _MOST_ALONG_AN_AXIS:
             break
         points = more
     if max(errors) > _TOLERATED:

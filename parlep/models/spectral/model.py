@@ -82,4 +82,5 @@ class SpectralModel(NLSModel):
             return self.hamiltonian.multipliers(np.ones(state[:, slab].shape), self.coefficients.values(slab, time))
 
         self.look_at(state)
-        return resolution.tail(self.grid, self.transform, state) | resolution.edge(self.grid, state, potentials)
+        alone = self.equation.term(LongRange).isolated_fields
+        return resolution.tail(self.grid, self.transform, state) | resolution.edge(self.grid, state, potentials, alone)

@@ -203,3 +203,8 @@ def test_a_cloud_that_is_not_alone_is_warned_of():
         )
         sim.check_resolution()
         assert sum("periodic = true" in warning for warning in sim.warnings) == count
+
+
+def test_a_run_whose_energy_drifts_asks_for_no_energy_density():
+    sim = simulation(TOGETHER, parlep.Split(2), step=END)
+    assert sim.run(END)["energy_drift"] > 1e-6

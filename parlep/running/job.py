@@ -192,7 +192,8 @@ class Job:
             began = time.monotonic()
             self.row = self.sim.diagnostics()
             if self.history.doubts_scale(self.row):
-                self.history.widen_scale(self.sim.grid.integrate(abs(self.sim.energy_density())))
+                with suppress(InputError):  # some terms have no energy density
+                    self.history.widen_scale(self.sim.grid.integrate(abs(self.sim.energy_density())))
             self.seconds_rows += time.monotonic() - began
         return self.row
 

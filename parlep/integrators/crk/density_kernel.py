@@ -97,8 +97,9 @@ def integrals(source: ForceSource, s: int, linearised: bool, points: int) -> Ker
     body += _at_the_nodes(source, nodes, twins) if points == s else _projected(source, nodes, twins)
     for f in fields:
         force = "dW{0}_{1} * u{0}_{1} + W{0}_{1} * du{0}_{1}" if linearised else "W{0}_{1} * u{0}_{1}"
-        body += [f"force_{i} = {force.format(f, i)}" for i in range(s)]
-        body += [*nodes.coefficients("N", "force"), *(f"block[{f * s + j}] = N_{j}" for j in range(s))]
+        body += [*(f"force_{i} = {force.format(f, i)}" for i in range(s)), *nodes.coefficients("N", "force")]
+        body += [f"N_0 += source[{f}]"] if source.single else []
+        body += [f"block[{f * s + j}] = N_{j}" for j in range(s)]
     along = ", differentiated along d" if linearised else ""
     return Kernel(
         "integrals", f"block_j ← Σ w_i P_j(τ_i) W(τ_i) z(τ_i), with W along the density's polynomial{along}.", body

@@ -49,10 +49,10 @@ class MixedStages(Stages):
         if not 1e-150 < self.scale < 1e150:  # beyond those, the scale of the densities is no number
             return self
         self._tolerance = tolerance
-        self._single.follow(self._size)
-        if is_stiff and tolerance < LOOSE:
+        starts_in_single = tolerance >= LOOSE or not is_stiff
+        self._single.follow(self._size, with_source=starts_in_single)
+        if not starts_in_single:
             return self
-        self._single.begin_from_state()
         self._next = self._pending = Sweep.SINGLE
         return self._single
 

@@ -11,6 +11,7 @@ from parlep.integrators.crk.stages import Stages
 from parlep.integrators.legendre import quadrature
 from parlep.models.force import ForceSource
 from parlep.models.spectral.model import SpectralModel
+from parlep.models.spectral.solve import ModeSolve
 
 
 class SingleStages(Stages):
@@ -25,11 +26,12 @@ class SingleStages(Stages):
         super().__init__(model, method, state, model.linear_part(method.X, method.G, single=True))
         self.double, self.factor = double, np.ones(())
         self.shift, self.mild = double.shift, double.mild
-        self.rows |= {"double_state": double.state, "double_c": double.c}
-        double.rows["single_c"] = self.c
+        source = aligned(self.state.shape, np.complex64)
+        self.rows |= {"double_c": double.c, "source": source}
+        double.rows |= {"single_state": self.state, "single_c": self.c, "source": source}
 
-    def follow(self, size: float) -> None:
-        """Take over the step that `double` has begun."""
+    def follow(self, size: float, with_source: bool) -> None:
+        """Take over the step that `double` has begun. Sweeps on the stages themselves need its source λ ψ₀."""
         double, count = self.double, len(self.state)
         self.factor[...] = 2.0 ** -round(math.log2(double.scale / math.sqrt(math.prod(self.model.grid.shape))))
         self.volume[...] = self.factor**-2
@@ -37,14 +39,15 @@ class SingleStages(Stages):
         self.use_drives(double.driven)
         assert self.linear.shift is not None
         self.linear.shift[:], self._has_integrals = double.linear.shift, False
-        copy = Kernel(
-            "copy", "state ← that in double.", [f"state[{f}] = factor * double_state[{f}]" for f in range(count)]
+        copy = [f"single_state[{f}] = factor * state[{f}]" for f in range(count)]
+        if with_source:
+            assert isinstance(double.linear, ModeSolve)
+            double.linear.store_source()
+            copy += [f"source[{f}] = factor * h * block[{f}]" for f in range(count)]
+        kernel = Kernel("narrow", "Copies the state to single precision, and λ ψ₀ if the block holds it.", copy)
+        double.visit(
+            [double.bound(("narrow", with_source), lambda _: kernel, factor=self.factor)], with_source, rows=count
         )
-        self.visit([self.bound("copy", lambda source: copy, factor=self.factor)], rows=count)
-
-    def begin_from_state(self) -> None:
-        """Prepare for sweeps on the stages themselves."""
-        self.linear.begin(self._fields)
 
     def widening(self) -> Pass:
         """A pass for `double`, which sets its c to this one."""

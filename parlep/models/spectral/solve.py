@@ -1,10 +1,11 @@
 """The linear part of a step of the Schrödinger family, which is solved mode by mode."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from parlep.codegen.passes import Kernel
+from parlep.codegen.passes import Kernel, Pass
 from parlep.models import tridiagonal
 from parlep.models.base import LinearPart
 from parlep.models.spectral.modes import Modes
@@ -15,8 +16,10 @@ from parlep.transforms.transform import Transform
 class ModeSolve(LinearPart):
     """Solves (G + ihλX) c = -ih (λ ψ₀ e₀ + N) for each mode, with h over hbar. The terms' operators join N.
 
-    Here λ is the symbol plus `shift`. In single precision the carrier holds h N in place of N. With damping,
-    the constant `mass` takes the place of the identity in G.
+    Here λ is the symbol plus `shift`. With damping, the constant `mass` takes the place of the identity in G.
+
+    In single precision the carrier holds h (λ ψ₀ e₀ + N), and there is no `begin`. A transform of ψ₀ itself would leave
+    its round-off in the highest modes, where λ magnifies it.
     """
 
     carrier: Transform
@@ -54,6 +57,15 @@ class ModeSolve(LinearPart):
     def begin(self, state: np.ndarray) -> None:
         self.carrier.take(state)
         (self.kinetic,) = self.carrier.spectral([self._keep], len(state), store=False)
+
+    def store_source(self) -> None:
+        """Store λ ψ₀ in the carrier, for a physical pass to load."""
+        self.carrier.spectral([self._source], len(self.shift), load=False)
+
+    @cached_property
+    def _source(self) -> Pass:
+        body = [f"block[{f}] = (symbol[{row}] + shift[{f}]) * spectrum[{f}]" for f, row in enumerate(self.modes.rows)]
+        return self.modes.bind(Kernel("source", "block ← λ spectrum.", body), shift=self.shift)
 
     def solve(self, homogeneous: bool) -> None:
         self._weight[...] = not homogeneous
@@ -100,7 +112,7 @@ def solve_kernel(s: int, rows: Sequence[int], single: bool, damped: bool = False
     for f, row in enumerate(rows):
         body += [f"frequency = symbol[{row}] + shift[{f}]", "a = narrow(h * frequency)"]
         body += [f"r{j} = block[{f * s + j}]" for j in range(s)]
-        body.append(f"r0 += narrow(weight) * {'a' if single else 'frequency'} * spectrum[{f}]")
+        body += [] if single else [f"r0 += weight * frequency * spectrum[{f}]"]
         body += tridiagonal.solve_lines(s, "mass" if damped else "1.0")
         body += [f"block[{f * s + j}] = {'-' if single else '-h * '}times_i(r{j})" for j in range(s)]
     return Kernel("solve", "block ← -ih (1 + ihλX)⁻¹ (block + weight λ spectrum e₀), mode by mode.", body, serial=True)

@@ -1,7 +1,6 @@
 """Vortices and a spectrum of one 4096² snapshot, against ten sweeps, with a profile; needs 8 GB of memory."""
 
 import cProfile
-import pstats
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -20,14 +19,14 @@ _PROFILE_ROWS = 6
 def run(options: Options) -> Report:
     import parlep
 
-    settings = {"time.step": 0.05, "time.end": 0.05, "output.snapshots": 0.05}
+    settings = {"time.step": 0.05, "time.end": 0.1, "output.snapshots": 0.1}
     for axis in "xy":
         settings |= {f"grid.{axis}.min": 0, f"grid.{axis}.max": _SIDE, f"grid.{axis}.points": _POINTS}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name) / "run"
         sweeps = {order: _sweep_seconds(folder, settings | {"time.order": order}) for order in _ORDERS}
         jobs = {
-            job: partial(getattr(parlep, job), folder, time=0.05, progress="none") for job in ("vortices", "spectrum")
+            job: partial(getattr(parlep, job), folder, time=0.1, progress="none") for job in ("vortices", "spectrum")
         }
         lines = {job: len(analyse()) for job, analyse in jobs.items()}  # this also loads their modules
         runs = interleave({job: partial(_timed, analyse) for job, analyse in jobs.items()}, options.repeats)
@@ -54,6 +53,11 @@ def _timed(analyse: Callable[[], object]) -> dict[str, float]:
 def _profile(analyse: Callable[[], object]) -> list[Row]:
     profiler = cProfile.Profile()
     profiler.runcall(analyse)
-    stats = pstats.Stats(profiler).get_stats_profile()
-    slowest = sorted(stats.func_profiles.items(), key=lambda item: -item[1].tottime)[:_PROFILE_ROWS]
-    return [{"function": f"`{name}`", "own share": f"{each.tottime / stats.total_tt:.0%}"} for name, each in slowest]
+    by_function = profiler.getstats()
+    total = sum(each.inlinetime for each in by_function)
+    slowest = sorted(by_function, key=lambda each: -each.inlinetime)[:_PROFILE_ROWS]
+    names = [getattr(each.code, "co_qualname", each.code) for each in slowest]
+    return [
+        {"function": f"`{name}`", "own share": f"{each.inlinetime / total:.0%}"}
+        for name, each in zip(names, slowest, strict=True)
+    ]

@@ -13,6 +13,7 @@ _HOMES = {
     "Grid": "space.grid",
     "GroundState": "stationary",
     "InputError": "errors",
+    "Modes": "stationary.excitations",
     "MultiSymplectic": "equations.multisymplectic",
     "NLS": "equations.nls",
     "Output": "running",
@@ -22,6 +23,7 @@ _HOMES = {
     "SolveError": "errors",
     "Solver": "integrators.solver",
     "ground_state": "stationary",
+    "modes": "stationary.excitations",
     "open_run": "storage",
     "plot": "plots",
     "DensityCRK": "integrators.method",
@@ -52,6 +54,8 @@ if TYPE_CHECKING:
     from parlep.space.grid import Grid as Grid
     from parlep.stationary import GroundState as GroundState
     from parlep.stationary import ground_state as ground_state
+    from parlep.stationary.excitations import Modes as Modes
+    from parlep.stationary.excitations import modes as modes
     from parlep.storage import FileArray as FileArray
     from parlep.storage import open_run as open_run
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "run": ("run", "run a case"),
     "resume": ("resume", "continue a run from its newest checkpoint"),
     "ground-state": ("ground_state", "minimise a case's energy at fixed charge"),
+    "modes": ("modes", "find the Bogoliubov modes of a case's ground state"),
     "submit": ("submit", "submit a case to Slurm, as a job that requeues itself until the run ends"),
     "batch": ("batch", "in a Slurm batch script: run a case, and requeue the job until the run ends"),
     "check": ("check", "show the equation as understood, and the memory, disk and ranks it takes"),
@@ -33,7 +34,7 @@ COMMANDS = {
     "doctor": ("doctor", "show which MPI, PETSc, HDF5 and FFT are in use, and whether they match"),
 }
 # Every rank of a launcher takes part in these, and in `doctor`, which starts MPI itself. The rest are for rank 0 alone.
-_COLLECTIVE = ("run", "resume", "ground-state", "vortices", "spectrum")
+_COLLECTIVE = ("run", "resume", "ground-state", "modes", "vortices", "spectrum")
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--column", metavar="NAME", action="append", default=[], help="draw this column against time; may be repeated")
     add("--vortices", action="store_true", help="draw the vortices and tracks that `parlep vortices` found")
     add("--spectrum", action="store_true", help="draw the spectra that `parlep spectrum` wrote")
+    add("--modes", action="store_true", help="draw the modes that `parlep modes` found")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -29,6 +30,6 @@ def main(args: argparse.Namespace) -> int:
     os.environ.pop("MPLBACKEND", None)
     from parlep.plots.output import plot
 
-    kinds = {"columns": args.column, "vortices": args.vortices, "spectrum": args.spectrum}
+    kinds = {"columns": args.column, "vortices": args.vortices, "spectrum": args.spectrum, "modes": args.modes}
     log.info(f"wrote {plot(args.folder, args.output, time=args.time, fields=args.field, **kinds)}")
     return 0

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from parlep.analysis.series import table_path
 from parlep.errors import InputError
 from parlep.formats.failures import cause
+from parlep.plots.modes import modes_figure
 from parlep.plots.movie import prepare
 from parlep.plots.page import figure
 from parlep.plots.source import Source
@@ -33,16 +34,18 @@ def plot(
     columns: Sequence[str] = (),
     vortices: bool = False,
     spectrum: bool = False,
+    modes: bool = False,
 ) -> Path:
     """Draw a run's fields and conservation errors into `output`, by default plot.png in its folder; return that path.
 
     A picture shows the newest saved state, or the one nearest to `time`. A name that ends in .gif or .mp4 gives an
     animation of the snapshots. `fields` names the arrays to draw, if not all. In place of the fields, it can draw
-    `columns` of the diagnostics against time, or the table that `vortices` or `spectrum` wrote.
+    `columns` of the diagnostics against time, or what `vortices`, `spectrum` or `modes` wrote.
     Under MPI, call it on one rank.
     """
     folder = Path(folder).expanduser()
-    asked = [name for name, given in {"columns": columns, "vortices": vortices, "spectrum": spectrum}.items() if given]
+    kinds = {"columns": columns, "vortices": vortices, "spectrum": spectrum, "modes": modes}
+    asked = [name for name, given in kinds.items() if given]
     if len(asked) > 1:
         raise InputError(f"{' and '.join(asked)} are separate pictures; ask for one at a time")
     try:
@@ -55,6 +58,8 @@ def plot(
             return _write(path, _prepare(folder, path, time, fields))
         if path.suffix.lower() not in PICTURES or path.is_dir():
             raise InputError(f"output: {str(path)!r:.200} must name a picture ({', '.join(PICTURES)})")
+        if modes:
+            return save(modes_figure(folder, [fields] if isinstance(fields, str) else fields), path)
         source = Source(folder, fields)
         if columns:
             return save(of_columns(source, columns), path)

@@ -3,29 +3,49 @@
 from __future__ import annotations
 
 import numpy as np
+import sympy
 
-from parlep.equations.nls import NLS
 from parlep.errors import SolveError
 from parlep.models.schroedinger import density
+from parlep.models.spectral.model import SpectralModel
+from parlep.space.grid import Grid
 from parlep.stationary.landscape import Landscape
+from parlep.terms.scope import WAVENUMBERS
 
 # Factors by which a state is squeezed to see whether it collapses.
-_SQUEEZES = (1.0, 1.01, *(2.0**power for power in range(1, 11)))
+_SQUEEZES = (1.0, 1.01, *(4.0**power for power in range(1, 6)))
+_EMPTY = 1e-2  # of the peak, in the density's profile along an axis
 
 
-def require_dispersion(equation: NLS) -> None:
-    for name, dispersion in equation.dispersion.items():
-        if dispersion <= 0:
-            raise SolveError(
-                f"there is no minimum: with a dispersion of {dispersion:g}, ever finer ripples in {name} cost no "
-                "energy; make equation.dispersion positive"
-            )
+def require_dispersion(land: Landscape) -> None:
+    """Refuse a kinetic energy that is least at the grid's highest wavenumbers."""
+    grid, modes = land.grid, land.model.modes
+    tops = [abs(grid.wavenumbers(axis)).max() for axis in range(len(grid.axes))]
+    at_top = np.full(len(land.psi), np.inf)
+    for lines in modes.transform.pieces:
+        for k, top, points in zip(modes.transform.wavenumbers(lines), tops, grid.shape, strict=True):
+            if points > 3:
+                at_top = np.minimum(at_top, modes.symbol(lines).min(axis=(1, 2), initial=np.inf, where=abs(k) == top))
+    for name in np.array(land.model.equation.fields)[grid.team.min(at_top) <= land.lowest]:
+        raise SolveError(
+            f"there is no minimum: the finest ripples in {name} that the grid holds cost the least energy; make "
+            "equation.dispersion positive, or give the grid more points if the kinetic energy rises beyond them"
+        )
+
+
+def dispersions(land: Landscape) -> np.ndarray:
+    """Each field's d, if its kinetic energy is d k² and lower powers; or else 0."""
+    equation = land.model.equation
+    bends = [
+        sympy.Add(*(term.symbol(name) for term in equation.terms)).diff(WAVENUMBERS[0], 2) for name in equation.fields
+    ]
+    return np.array([float(bend) / 2 if bend.is_number else 0.0 for bend in bends])
 
 
 def require_well(land: Landscape) -> None:
     """Refuse a rotation that leaves no well along x or along y, through the lowest point of a field's potential."""
     grid, equation = land.grid, land.model.equation
-    if not equation.rotation:
+    if not (equation.rotation and dispersions(land).all()):
         return
     potentials = _potentials(land)
     for name, potential, effective in zip(equation.fields, potentials, potentials - _centrifugal(land), strict=True):
@@ -44,15 +64,17 @@ def require_held(land: Landscape) -> None:
     highest.
     """
     grid, equation = land.grid, land.model.equation
-    if not equation.rotation:
+    if not (equation.rotation and dispersions(land).all()):
         return
     effective = _potentials(land) - _centrifugal(land)
-    for name, n, potential in zip(equation.fields, density(land.psi), effective, strict=True):
+    for name, n, potential, d in zip(equation.fields, density(land.psi), effective, dispersions(land), strict=True):
+        if grid.integrate(n) < 1e-12 * land.here.charges.sum():
+            continue
         peak, lowest = _lowest_point(land, -n), _lowest_point(land, potential)
         for axis, i in enumerate(peak[:2]):
             slopes = np.diff(_line(land, potential, peak, axis))
             is_sliding = (slopes[:i] > 0).all() or (slopes[i:] < 0).all()
-            wavenumber = abs(equation.rotation * grid.points[grid.axes[axis]][i]) / (2 * equation.dispersion[name])
+            wavenumber = abs(equation.rotation * grid.points[grid.axes[axis]][i]) / (2 * d)
             is_at_limit = wavenumber > 0.8 * grid.wavenumbers(1 - axis).max()
             if is_sliding or (is_at_limit and lowest[axis] in (0, grid.shape[axis] - 1)):
                 raise _flung_out(land, name, grid.axes[axis])
@@ -61,30 +83,64 @@ def require_held(land: Landscape) -> None:
 def refuse_collapse(land: Landscape) -> None:
     """For a state that the grid does not resolve: refuse it if squeezing it lowers the energy without end.
 
-    In d dimensions, ψ → s^(d/2) ψ(s x) multiplies the gradient energy K by s² and the density by s^d. The potential
-    is left out, since it does not resist a narrow state.
+    The state is squeezed together with its grid, about its peak. The potential is left out, since it does not resist a
+    narrow state.
     """
-    model, d = land.model, len(land.grid.axes)
-    energies = []
+    grid, free = land.grid, land.model.equation.replace(potential=0, rotation=0)
+    peak = _lowest_point(land, -density(land.psi).sum(axis=0))
+    centre = [grid.points[axis][i] for axis, i in zip(grid.axes, peak, strict=True)]
+    energies: list[float] = []
     for squeeze in _SQUEEZES:
-        terms = model.measure(land.psi * squeeze ** (d / 2), 0.0).energy_terms
-        energies.append((squeeze**2 * terms["dispersion"] + terms["interaction"]) / squeeze**d)
-    if energies[1] < energies[0] and not (np.diff(energies) >= 0).any():  # an overflow to -inf is a fall too
-        raise SolveError(
-            "there is no minimum: the attraction makes the cloud collapse to the size of the grid's spacing, and its "
-            "energy falls without bound; weaken equation.interaction or lower the charge"
+        sides = zip(centre, grid.bounds, grid.shape, strict=True)
+        smaller = Grid(
+            *((x + (low - x) / squeeze, x + (high - x) / squeeze, n) for x, (low, high), n in sides),
+            boundary=grid.boundary,
+            nyquist=grid.nyquist,
+            comm=grid.team.comm,
         )
+        model = SpectralModel(free, smaller, 1, land.model.transform.workers, "auto")
+        energies.append(model.measure(land.psi * squeeze ** (len(centre) / 2), 0.0).energy)
+        if len(energies) > 1 and energies[-1] >= energies[-2] > -np.inf:  # an overflow is a fall too
+            return
+    raise SolveError(
+        "there is no minimum: the attraction makes the cloud collapse to the size of the grid's spacing, and its "
+        "energy falls without bound; weaken the attraction or lower the charge"
+    )
+
+
+def confined_axes(land: Landscape) -> set[str]:
+    """The axes along which the cloud leaves some part of the box all but empty."""
+    grid, n, found = land.grid, density(land.psi).sum(axis=0), set()
+    for axis, name in enumerate(grid.axes):
+        profile = np.zeros(grid.shape[axis])
+        profile[grid.local_slice[axis]] = n.sum(axis=tuple(set(range(n.ndim)) - {axis}))
+        profile = grid.team.sum(profile)
+        if profile.min() < _EMPTY * profile.max():
+            found.add(name)
+    return found
+
+
+def unbound(land: Landscape, confined_at_first: set[str]) -> str | None:
+    """A warning for a cloud that attracts itself, and has spread over the box all the same."""
+    spread = sorted(confined_at_first - confined_axes(land))
+    mean_field = land.diagonal(land.psi) - _potentials(land)
+    if not spread or land.grid.integrate((mean_field * density(land.psi)).sum(axis=0)) >= 0:
+        return None
+    return (
+        f"the cloud is not bound: it has spread over the whole box along {', '.join(spread)}, so its energy depends on "
+        "the box; a droplet or a soliton needs more charge, a stronger attraction or a wider box"
+    )
 
 
 def _potentials(land: Landscape) -> np.ndarray:
-    """W at unit density, which counts a trap that is written into the interaction."""
-    return np.concatenate([land.pointwise(np.ones_like(land.W[:, slab]), slab) for slab in land.grid.slabs], axis=1)
+    """W with no cloud, which counts a trap that is written into the interaction."""
+    return land.diagonal(np.zeros_like(land.psi))
 
 
 def _centrifugal(land: Landscape) -> np.ndarray:
     """Ω² (x² + y²) / (4 dispersion): what rotation takes from the potential."""
     equation, at = land.model.equation, land.grid.coordinates
-    dispersion = land.each(np.array(list(equation.dispersion.values())))
+    dispersion = land.each(dispersions(land))
     return equation.rotation**2 * (at["x"] ** 2 + at["y"] ** 2) / (4 * dispersion)
 
 

@@ -81,3 +81,21 @@ def test_a_signal_saves_the_search(here):
 
 def test_a_bad_place_is_refused_before_the_search(here):
     assert "not a folder" in error_line(parlep("ground-state", "bec.toml", "-o", "bec.toml/out", status=2))
+
+
+def test_from_modes_to_a_run(here):
+    """The breathing mode of a round trap is at twice its frequency, so ∫ r² n is at its other extreme at t = π/2."""
+    weak = sets("equation.interaction=10*n^2", "grid.x.points=48", "grid.y.points=48")
+    found = json.loads(parlep("modes", "bec.toml", "--count", "5", "--json", "--no-plot", *weak, ranks=3).stdout)
+    assert [found["frequencies"][j] for j in (0, 1, 4)] == pytest.approx([1, 1, 2], abs=1e-7)
+    assert (found["growth_rates"], found["warnings"]) == ([0] * 5, [])
+    assert "--overwrite" in error_line(parlep("modes", "bec.toml", *weak, status=2))
+    assert "differs" in error_line(parlep("modes", "bec.toml", "--excite", "4", status=2))
+    parlep("modes", "bec.toml", "--excite", "4", "--amplitude", "1e-3", *weak)
+    start = sets(
+        "initial.psi=bec/excited_4.h5", "time.end=pi/2", "output.diagnostics=pi/4", "observables.r2=(x^2+y^2)*n"
+    )
+    parlep("run", "bec.toml", *weak, *start)
+    first, middle, last = (row["r2"] for row in rows(here / "bec"))
+    assert abs(first - middle) > 1e-3
+    assert first - middle == pytest.approx(middle - last, rel=1e-2)

@@ -101,6 +101,16 @@ def test_a_ground_state(points):
     assert abs(shared["v"]) == pytest.approx(abs(alone["v"][shared.grid.local_slice]), abs=1e-11)
 
 
+def test_starts_and_modes():
+    equation = parlep.NLS(potential="(x^2 + 1.2*y^2)/2", interaction="5*n^2", rotation=0.2)
+    grids = [parlep.Grid((-6, 6, 25), (-6, 6, 22), comm=comm) for comm in (WORLD, MPI.COMM_SELF)]
+    states = [parlep.ground_state(grid, equation, initial="exp(-x^2 - y^2)", normalize=1, starts=2) for grid in grids]
+    assert states[0].start_energies == pytest.approx(states[1].start_energies, abs=1e-8)
+    shared, alone = (parlep.modes(state, 3) for state in states)
+    assert shared.frequencies == pytest.approx(alone.frequencies, abs=1e-10)
+    assert abs(shared.u[2]["psi"]) == pytest.approx(abs(alone.u[2]["psi"][grids[0].local_slice]), abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("equation", "cause"), [({"rotation": 1.1}, "too fast"), ({"interaction": "-20*n^2"}, "collapse")]
 )

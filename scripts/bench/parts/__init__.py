@@ -6,6 +6,7 @@ from . import (
     long,
     memory,
     model,
+    modes,
     overhead,
     oversubscribed,
     parallel,
@@ -38,5 +39,6 @@ PARTS = {
         model,
         walls,
         analysis,
+        modes,
     )
 }

@@ -16,7 +16,7 @@ from parlep.equations.base import Equation
 from parlep.errors import InputError, SolveError
 from parlep.integrators.base import Integrator, StepFailure
 from parlep.integrators.drives import instant
-from parlep.integrators.estimate import Oscillations
+from parlep.integrators.estimate import Estimator, Oscillations
 from parlep.integrators.memory import memory_needs
 from parlep.integrators.method import CRK, Method
 from parlep.integrators.pace import Move, Pace
@@ -28,6 +28,7 @@ from parlep.space.base import Mesh
 FINEST, COARSEST = 1e-13, 0.1  # accuracies; round-off alone gives about 1e-14
 
 _TARGET = 0.8  # of the accuracy, for the predicted error
+_TARGETS = 0.6, 1.5  # its limits, where a run makes up for earlier steps
 _TOLERATED = 2.0  # a step is kept if a run of such steps would be within this many times the accuracy,
 _CREDIT = 0.1  # or if the error so far is no further ahead of its schedule than this part of the accuracy
 _MOST_CREDIT = 0.25  # of the accuracy, for one step: a single estimate can be a few times too low
@@ -87,6 +88,7 @@ class Controller(Pace):
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, accuracy: float) -> None:
         super().__init__(integrator, model, state)
         self.accuracy = checked_accuracy(accuracy)
+        self._estimate = Estimator(model, state)
         self.tolerance: float | None = None
         """Of the last solve; None is the solver's own."""
         self._span = 0.0  # the time over which the error may grow to the accuracy
@@ -193,7 +195,7 @@ class Controller(Pace):
         """Only a method that projects can stop early and keep its energy. A tolerance that the user gave stands."""
         if self.integrator.method.name != "density" or not isinstance(self.integrator.solver.tolerance, str):
             return None
-        return max(self.accuracy * min(_SOLVE * size / self._span, 0.05), 1e-15)
+        return max(self.accuracy * _SOLVE * min(size / self._span, 0.2), 1e-15)
 
     def _judge(self, step: Step, found: Oscillations, ends_at_jump: bool) -> bool:
         """Whether to keep a step. Either way, set the size to try next."""
@@ -219,7 +221,9 @@ class Controller(Pace):
         return is_good
 
     def _resize(self, step: Step, found: Oscillations, filtered: float, most: float) -> None:
-        size, target = step.size, _TARGET * self.accuracy
+        size, target = step.size, self._target(step.end)
+        if not self._is_settled and found.error(size, self._span) < target / 4:  # a far prediction is a poor one
+            target /= 2
         wanted = found.longest_step(target, self._span, _SHRINKAGE * size, most)
         if filtered:
             wanted = min(wanted, size * max((target * size / self._span / filtered) ** (1 / _FILTER_ORDER), 0.5))
@@ -234,6 +238,13 @@ class Controller(Pace):
             self.step = wanted / math.sqrt(self._hold)
         elif wanted >= self._hold * self.step:
             self.step = wanted
+
+    def _target(self, time: float) -> float:
+        """The error to aim at, for a whole run of the coming steps. It spreads what is unspent over what is left."""
+        done = (time - self._origin) / self._span
+        unspent = _TARGET * done - self._spent / self.accuracy
+        target = _TARGET + unspent / (1 - done if done < 1 else 1.0)
+        return self.accuracy * min(max(target, _TARGETS[0]), _TARGETS[1])
 
     def _check_progress(self, time: float, cause: str) -> None:
         if self.step < _SHORTEST * max(self._span, abs(time)) or self._crawling > _MOST_CRAWLING:

@@ -17,12 +17,12 @@ two ways, by wavenumber and by density (fast parts live in a trap's thin edge), 
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from parlep.integrators.bands import LEVELS, SHELLS, Bands
+from parlep.integrators.histograms import LEVELS, SHELLS, Histograms
 from parlep.models.base import Model, Step
 
 # A band still mixes frequencies, which hides up to a factor 4 of the error. scripts/study checks this value.
@@ -86,11 +86,7 @@ class Estimator:
     """Takes two forward transforms of each field."""
 
     def __init__(self, model: Model, state: np.ndarray) -> None:
-        self._model, self._state, self._team = model, state, model.grid.team
-
-    @cached_property
-    def _bands(self) -> Bands:
-        return Bands(self._model, self._state)
+        self._bands, self._state, self._team = Histograms(model, state), state, model.grid.team
 
     def __call__(self, step: Step) -> Oscillations:
         """Collective. The step must not have been accepted yet."""

@@ -8,7 +8,7 @@ import numpy as np
 from parlep.errors import SolveError
 from parlep.integrators.base import Integrator
 from parlep.integrators.drives import Jump, instant
-from parlep.integrators.estimate import SAFETY, Oscillations
+from parlep.integrators.estimate import SAFETY, Estimator, Oscillations
 from parlep.integrators.pace import Move, Pace
 from parlep.models.base import Model, Step
 from parlep.models.spectral.model import SpectralModel
@@ -29,6 +29,7 @@ class FixedPace(Pace):
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, step: float) -> None:
         super().__init__(integrator, model, state)
         self.step = step
+        self._estimate = None if integrator.method.name == "split" else Estimator(model, state)
         self._end = -math.inf
         self._wait = 0  # steps until the next estimate
         self._rate = 0.0  # of the error, by the last estimate
@@ -98,7 +99,7 @@ class FixedPace(Pace):
 
     def _attempt_and_estimate(self, time: float, size: float) -> None:
         span = self._watched + max(self._end - time, self.step)
-        if self.integrator.method.name == "split":
+        if self._estimate is None:
             found, step = None, self._attempt_twice(time, size, span)
         else:
             step = self.integrator.attempt(time, size)

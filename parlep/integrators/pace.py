@@ -10,7 +10,6 @@ import numpy as np
 from parlep.equations.nls import NLS
 from parlep.integrators.base import Integrator
 from parlep.integrators.drives import Jumps
-from parlep.integrators.estimate import Estimator
 from parlep.integrators.pulses import Pulses
 from parlep.models.base import Model, Step
 from parlep.models.spectral.model import SpectralModel
@@ -38,7 +37,7 @@ class Pace(ABC):
         self.error_estimate = 0.0
         """Of the fields now, in the relative 2-norm, before any growth by chaos."""
         self.rejected_steps = 0
-        self._estimate, self._jumps, self._pulses = Estimator(model, state), Jumps(model), Pulses(model)
+        self._jumps, self._pulses = Jumps(model), Pulses(model)
 
     @abstractmethod
     def aim(self, time: float, end: float) -> None:

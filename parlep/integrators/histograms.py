@@ -1,14 +1,13 @@
 """Sorting the power of a step's Legendre coefficients into bands: by the density at a point, and by wavenumber."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct
 
 from parlep.base.workers import aligned
 from parlep.codegen.memory import bin_of
-from parlep.codegen.passes import Kernel, Pass
+from parlep.codegen.passes import Kernel
 from parlep.models.base import Model
 from parlep.models.spectral.model import SpectralModel
 from parlep.transforms.transform import Transform
@@ -18,18 +17,25 @@ SHELLS, _SHELL_OCTAVES = 64, 0.25  # of k², which is scaled to run from the sta
 _BOTTOM, _TOP = 2.0, 1.99 * 2.0**16
 
 
-class Bands:
-    """All sums are this rank's own, with a row for each field. It keeps four bytes for each mode."""
+class Histograms:
+    """All sums are this rank's own, with a row for each field. It keeps four bytes for each mode. Made collectively."""
 
     def __init__(self, model: Model, state: np.ndarray) -> None:
-        self._model, self._carrier, self._fields = model, model.carrier, len(state)
+        self._carrier, self._fields = model.carrier, len(state)
         self._transform = self._carrier if isinstance(self._carrier, Transform) else None
         self._weights, self._rows = np.zeros(3), np.zeros((self._fields, 2), np.int64)
-        flat = state.reshape(self._fields, -1)
-        kernel, tables = _by_level(self._fields, state.dtype.kind == "c"), {"w": self._weights, "at": self._rows}
-        self._by_level = model.compiler.bind(
-            kernel, state.dtype, self._carrier.grain, {"state": flat, "c": flat}, **tables
-        )
+        flat, keys = state.reshape(self._fields, -1), _keys(model)
+        bind, grain = model.compiler.bind, self._carrier.grain
+        kernel = _by_level(self._fields, state.dtype.kind == "c")
+        self._by_level = bind(kernel, state.dtype, grain, {"state": flat, "c": flat}, w=self._weights, at=self._rows)
+        dtype = self._transform.spectral_dtype if self._transform else state.dtype
+        self._by_shell = bind(_by_shell(self._fields), dtype, grain, {"key": keys.reshape(1, -1)})
+        self.free_frequencies = np.zeros((self._fields, SHELLS))
+        """The mean frequency of free waves in each shell, from that of the longest; zero where it is not known."""
+        if isinstance(model, SpectralModel):
+            self.free_frequencies = _free_frequencies(model, keys)
+        self.fine_shells = np.arange(SHELLS) >= bin_of(_TOP / 4 / len(model.grid.axes), SHELLS, _SHELL_OCTAVES)
+        """Those beyond about half of the wavenumbers that an axis holds."""
 
     def by_level(self, c: np.ndarray, state: float, *terms: tuple[int, float], send: bool = True) -> np.ndarray:
         """The power of `state`·z + Σ weight·c_stage, for up to two (stage, weight). A last column holds Σ |z|².
@@ -54,46 +60,38 @@ class Bands:
             sums = self._by_shell(self._cosines, slice(0, self._cosines.shape[1]))
         return sums.reshape(self._fields, SHELLS)
 
-    @cached_property
-    def fine_shells(self) -> np.ndarray:
-        """Those beyond about half of the wavenumbers that an axis holds."""
-        return np.arange(SHELLS) >= bin_of(_TOP / 4 / len(self._model.grid.axes), SHELLS, _SHELL_OCTAVES)
 
-    @cached_property
-    def free_frequencies(self) -> np.ndarray:
-        """The mean frequency of free waves in each shell, above the lowest; zero where it is not known. Collective."""
-        model, sums = self._model, np.zeros((self._fields + 1, SHELLS))
-        if not isinstance(model, SpectralModel):
-            return sums[1:]
-        keys = self._keys.reshape(model.transform.spectral_shape)
-        for lines in model.transform.pieces:
-            shells, symbols = bin_of(keys[lines], SHELLS, _SHELL_OCTAVES).ravel(), model.modes.symbol(lines)
-            sums += [np.bincount(shells, each, SHELLS) for each in (None, *symbols.reshape(self._fields, -1))]
-        sums = model.grid.team.sum(sums)
-        means = sums[1:, sums[0] > 0] / sums[0, sums[0] > 0] / model.hbar
-        sums[1:, sums[0] > 0] = abs(means - np.take_along_axis(means, abs(means).argmin(axis=1)[:, None], 1))
-        return sums[1:]
+def _keys(model: Model) -> np.ndarray:
+    """The scaled k² of each mode."""
+    transform = model.carrier
+    if isinstance(transform, Transform):
+        longest = math.hypot(*(abs(basis.wavenumbers(transform.real)).max() for basis in transform.layout.bases))
+        squares = aligned(transform.spectral_shape, np.float32)
+        for lines in transform.pieces:
+            squares[lines] = sum((k / (longest or 1.0)) ** 2 for k in transform.wavenumbers(lines))
+    else:
+        squares = np.linspace(0.0, 1.0, model.grid.shape[0], dtype=np.float32) ** 2
+    squares *= _TOP
+    return np.maximum(squares, _BOTTOM, out=squares)
 
-    @cached_property
-    def _keys(self) -> np.ndarray:
-        """The scaled k² of each mode."""
-        transform = self._transform
-        if transform is None:
-            squares = np.linspace(0.0, 1.0, self._model.grid.shape[0], dtype=np.float32)[None] ** 2
-        else:
-            longest = math.hypot(*(abs(basis.wavenumbers(transform.real)).max() for basis in transform.layout.bases))
-            squares = aligned(transform.spectral_shape, np.float32)
-            for lines in transform.pieces:
-                squares[lines] = sum((k / (longest or 1.0)) ** 2 for k in transform.wavenumbers(lines))
-        return np.maximum(_TOP * squares, _BOTTOM, out=squares).reshape(1, -1)
 
-    @cached_property
-    def _by_shell(self) -> Pass:
-        tally = "tally({0} * {1}, {1}, {2}, key[0], dot(block[{0}], block[{0}]))"
-        body = [tally.format(f, SHELLS, _SHELL_OCTAVES) for f in range(self._fields)]
-        kernel = Kernel("by_shell", "sums ← the block's power in each shell.", body, self._fields * SHELLS)
-        dtype = self._transform.spectral_dtype if self._transform else self._carrier.dtype
-        return self._model.compiler.bind(kernel, dtype, self._carrier.grain, {"key": self._keys})
+def _free_frequencies(model: SpectralModel, keys: np.ndarray) -> np.ndarray:
+    fields = len(model.equation.fields)
+    sums = np.zeros((1 + fields, SHELLS))
+    for lines in model.transform.pieces:
+        shells, symbols = bin_of(keys[lines], SHELLS, _SHELL_OCTAVES).ravel(), model.modes.symbol(lines)
+        sums += [np.bincount(shells, each, SHELLS) for each in (None, *symbols.reshape(fields, -1))]
+    sums = model.grid.team.sum(sums)
+    held, frequencies = sums[0] > 0, np.zeros((fields, SHELLS))
+    means = sums[1:, held] / sums[0, held] / model.hbar
+    frequencies[:, held] = abs(means - means[:, :1])
+    return frequencies
+
+
+def _by_shell(fields: int) -> Kernel:
+    tally = "tally({0} * {1}, {1}, {2}, key[0], dot(block[{0}], block[{0}]))"
+    body = [tally.format(f, SHELLS, _SHELL_OCTAVES) for f in range(fields)]
+    return Kernel("by_shell", "sums ← the block's power in each shell.", body, fields * SHELLS)
 
 
 def _by_level(fields: int, is_complex: bool) -> Kernel:

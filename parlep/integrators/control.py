@@ -27,25 +27,30 @@ from parlep.space.base import Mesh
 
 FINEST, COARSEST = 1e-13, 0.1  # accuracies; round-off alone gives about 1e-14
 
-_TARGET = 0.8  # of the accuracy, for the predicted error
-_TARGETS = 0.6, 1.5  # its limits, where a run makes up for earlier steps
-_TOLERATED = 2.0  # a step is kept if a run of such steps would be within this many times the accuracy,
-_CREDIT = 0.1  # or if the error so far is no further ahead of its schedule than this part of the accuracy
-_MOST_CREDIT = 0.25  # of the accuracy, for one step: a single estimate can be a few times too low
+# The error, in units of the accuracy.
+_TARGET, _TARGETS = 0.8, (0.6, 1.5)  # to aim at, and its limits where a run makes up for its earlier steps
+_TOLERATED = 2.0  # a step is kept if a run of such steps would be within this,
+_CREDIT = 0.1  # or if the error so far is no further ahead of its schedule than this,
+_MOST_CREDIT = 0.25  # and the step's own is within this: a single estimate can be a few times too low
+
+# The ratio of a step to the last.
+_GROWTH, _SHRINKAGE = 3.0, 0.02  # its limits, beyond which a prediction is no good
+_RETURN = 30.0  # the limit while steps are far shorter than they have been, as after a pulse
 _CAUTION = 0.4  # the part of a predicted growth, in its logarithm, that is taken: estimates swing with the motion
-_FILTER_ORDER = 11  # the power of the step in what the filter removes per unit time
-_MANY_SWEEPS = 2.5  # for each digit of a solve; beyond that, shorter steps are cheaper
-_AFTER_SLOW_SOLVE = 0.8
-_GROWTH, _SHRINKAGE = 3.0, 0.02  # limits on the ratio of a step to the last, beyond which a prediction is no good
-_RETURN = 30.0  # the limit on growth while steps are far shorter than they have been, as after a pulse
-_STRETCH = 0.03  # of each step, and in all a quarter of one, if that saves a step on the way to a landing
-_AFTER_FAILURE = 0.6  # of a step that did not converge; the limit then recovers by a factor in each step
-_RECOVERY = 1.02
 _HOLD = 1.25  # where a new size takes a factorisation, it must gain this much
+_STRETCH = 0.03  # of each step, and in all a quarter of one, if that saves a step on the way to a landing
+_FILTER_ORDER = 11  # the power of the step in what the filter removes per unit time
+
+# The solves.
+_SOLVE = 0.3  # what one may leave, in units of its step's share of the accuracy
+_SLACKS, _FIRST_SLACK = (0.5, 40.0), 2.0  # its tolerance in those units: quick sweeps leave far less than the last one
+_MANY_SWEEPS = 2.5  # for each digit; beyond that, shorter steps are cheaper
+_AFTER_SLOW_SOLVE, _AFTER_FAILURE, _RECOVERY = 0.8, 0.6, 1.02  # the ceiling on steps, which then recovers in each
+
+# Giving up.
 _SHORTEST = 1e-12  # of the span: a clock in double precision resolves no shorter step to four digits
 _CRAWL, _MOST_CRAWLING = 1e-7, 500  # so many steps in a row, each below this part of the span, will never arrive
 _COLLAPSE_CHECK_EVERY = 8  # steps
-_SOLVE = 1.0  # a step's tolerance, in units of its share of the accuracy
 
 
 def checked_accuracy(value: Any) -> float:
@@ -83,7 +88,7 @@ def choose_order(
 
 class Controller(Pace):
     _saved = ("accuracy", "step", "_span", "_origin", "_spent", "_size", "_ceiling", "_longest", "_peak", "_count")
-    _saved += ("_crawling", "_is_settled")
+    _saved += ("_crawling", "_is_settled", "_slack")
 
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, accuracy: float) -> None:
         super().__init__(integrator, model, state)
@@ -98,6 +103,7 @@ class Controller(Pace):
         self._longest, self._peak = 0.0, 0.0  # the longest step that was wanted, and the first largest |field|
         self._count, self._crawling = 0, 0
         self._is_settled = 0  # 1 once a step has been too long
+        self._slack = _FIRST_SLACK
         self._surveyed = -math.inf  # the drives' ranges are known up to this time
         self._hold = 1.0 if isinstance(model, SpectralModel) else _HOLD
 
@@ -195,21 +201,25 @@ class Controller(Pace):
         """Only a method that projects can stop early and keep its energy. A tolerance that the user gave stands."""
         if self.integrator.method.name != "density" or not isinstance(self.integrator.solver.tolerance, str):
             return None
-        return max(self.accuracy * _SOLVE * min(size / self._span, 0.2), 1e-15)
+        return max(self.accuracy * self._slack * min(size / self._span, 0.2), 1e-15)
 
     def _judge(self, step: Step, found: Oscillations, ends_at_jump: bool) -> bool:
         """Whether to keep a step. Either way, set the size to try next."""
         size, part = step.size, min(step.size / self._span, 1.0)
-        # What the filter removes in one step is mostly unrelated to what it removes in another.
-        filtered = step.filtered * min(1.5 * part ** (1 / 3), 1.0)
+        # What the filter removes or the solve leaves in one step is mostly unrelated to that in another.
+        weight, left = min(1.5 * part ** (1 / 3), 1.0), max(step.solve_error - step.filtered, 0.0)
+        filtered = weight * step.filtered
         error = float(found.error(size, self._span)) * part + filtered
         is_good = error <= _TOLERATED * self.accuracy * part
         if not is_good:  # it may be one of a few hard steps, which then bears the whole of its own error
             error = max(error, float(found.error(size, size)))
             credit = (step.end - self._origin) / self._span + _CREDIT - self._spent / self.accuracy
             is_good = error <= min(credit, _MOST_CREDIT) * self.accuracy
+        if self.tolerance:
+            change = math.sqrt(_SOLVE * self.accuracy * part / left) if left else math.inf
+            self._slack = min(max(self._slack * min(change, 4.0), _SLACKS[0]), _SLACKS[1])
         if is_good:
-            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error
+            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error + weight * left
             self._longest = max(self._longest, size)
             self._ceiling = min(self._ceiling * _RECOVERY, self._span)
         if not (is_good and ends_at_jump and size < self.step / 2):  # a short pulse says nothing of what follows

@@ -1,15 +1,21 @@
 """What parlep would decide for jobs of thousands of ranks, without launching them."""
 
 import math
+import re
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
+from clouds import advanced, cloud
+from llvmlite import binding, ir
 
 import parlep
 from parlep.base.memory import available_bytes
 from parlep.base.team import Team
+from parlep.codegen import cache, jit
 from parlep.integrators.memory import affordable_kinds, memory_needs
 from parlep.running.stops import REASONS, Stops
 from parlep.slurm.layout import layout_advice, require_fit
@@ -125,3 +131,45 @@ def test_many_ranks_are_advised_to_become_threads(shape, ranks, gain, options):
 def test_more_cores_than_rows_are_refused_with_a_layout_that_fits():
     with pytest.raises(parlep.InputError, match=r"too many ranks.*--ntasks 32 --threads 32"):
         require_fit(grid_of((512, 512)), 1024, real=False)
+
+
+def test_no_rank_collects_an_item_from_every_rank():
+    """But for the addresses of one host's shared arrays. A team's sums and `gather` keep no such list."""
+    collecting = re.compile(r"\.(I?[Aa]llgatherv?|I?[Gg]atherv)\(|\.Gather\(|comm\.gather\(")
+    sources = Path(parlep.__file__).parent.rglob("*.py")
+    assert {path.name for path in sources if collecting.search(path.read_text())} == {"sharing.py"}
+
+
+def test_a_petsc_with_too_short_indices_gives_way_unless_it_was_asked_for(monkeypatch):
+    assert cloud().statistics()["solver"] == "petsc/ngs"
+    # Another build takes ten minutes. Indices of 8 bits are to this grid what those of 32 are to 32768².
+    monkeypatch.setattr("petsc4py.PETSc.IntType", np.int8)
+    assert advanced(cloud(), 1).statistics()["solver"] == "builtin"
+    with pytest.raises(parlep.InputError, match=r"32-bit indices, too few .* solver\.driver = 'builtin'"):
+        cloud(driver="petsc")
+
+
+@pytest.mark.parametrize(
+    ("rank", "size", "on_host"),
+    [
+        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"),
+        ("PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID"),
+        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
+    ],
+)
+def test_one_rank_of_each_host_writes_to_the_kernel_cache(rank, size, on_host, tmp_path, monkeypatch):
+    monkeypatch.setenv("PARLEP_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv(size, "4096")
+    for number in (0, 1, 127, 128, 129):
+        monkeypatch.setenv(rank, str(number))
+        monkeypatch.setenv(on_host, str(number % 128))
+        cache.write(str(number), b"code")
+    assert {path.name for path in cache.folder().iterdir()} == {"0.o", "128.o"}
+
+
+def test_each_type_of_cpu_has_its_own_kernels(tmp_path, monkeypatch):
+    monkeypatch.setenv("PARLEP_CACHE_DIR", str(tmp_path))
+    jit.load(str(tmp_path), ir.Module)
+    monkeypatch.setattr(binding, "get_host_cpu_name", lambda: "")  # LLVM's default for the architecture
+    jit.load(str(tmp_path), ir.Module)
+    assert len(list(cache.folder().iterdir())) == 2

@@ -26,6 +26,15 @@ def launched() -> tuple[int, int]:
     return 0, 1
 
 
+def is_first_on_host() -> bool:
+    """By the launcher's count; where it gives none, whether this is the first rank of all. Needs no MPI."""
+    rank = launched()[0]
+    for name in ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"):
+        if rank > 0 and name in os.environ:
+            return os.environ[name] == "0"
+    return rank == 0
+
+
 def world() -> Any:
     """MPI's world, or None without mpi4py. Refuses N processes that each believe themselves alone."""
     expected = launched()[1]

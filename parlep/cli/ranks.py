@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import logging
-import math
-import sys
 import time
 import traceback
 from typing import Any
 
+from parlep.base.failing import PATIENCE, abort_unless_all_fail
 from parlep.base.team import Team, launched
 from parlep.errors import ParlepError, log
-
-# Seconds for which a failing rank waits to see whether all the others fail too.
-_PATIENCE = 3.0
 
 
 class Ranks:
@@ -33,26 +29,13 @@ class Ranks:
     def fail(self, error: BaseException) -> int:
         """Report an error once, and return the exit status; or end all ranks, if some have not met it."""
         status, message = _describe(error)
-        if self._comm is not None and not self._all_fail():
-            log.setLevel(logging.ERROR)
-            log.error(f"rank {self.rank}: {message}")
-            sys.stdout.flush()
-            self._comm.Abort(status)
+        if self._comm is not None:
+            abort_unless_all_fail(self._comm, status, message)
         if self.rank == 0:
             log.error(message)
         elif self._comm is None:
-            time.sleep(_PATIENCE)  # the launcher ends rank 0 as soon as another fails, and it must speak first
+            time.sleep(PATIENCE)  # the launcher ends rank 0 as soon as another fails, and it must speak first
         return status if self._comm is None else self._comm.bcast(status)
-
-    def _all_fail(self) -> bool:
-        # Higher ranks wait longer, so that only the lowest of several failing ranks gets to speak.
-        deadline = time.monotonic() + _PATIENCE + math.log2(1 + self.rank)
-        request = self._comm.Ibarrier()
-        while not request.Test():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.005)
-        return True
 
     def _silence(self) -> None:
         log.setLevel(logging.INFO if self.rank == 0 else logging.CRITICAL)

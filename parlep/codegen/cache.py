@@ -7,7 +7,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from parlep.base.team import launched
+from parlep.base.world import is_first_on_host
 
 _DIGEST_BYTES = 32
 
@@ -28,8 +28,8 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, code: bytes) -> None:
-    """Only a job's first rank writes, so that thousands do not crowd one folder. The entry appears whole."""
-    if launched()[0] != 0:
+    """Only each host's first rank writes, so that thousands do not crowd one folder. The entry appears whole."""
+    if not is_first_on_host():
         return
     draft = folder() / f"{name}.{os.urandom(8).hex()}.draft"
     with suppress(OSError):

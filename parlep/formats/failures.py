@@ -19,6 +19,6 @@ def cause(error: BaseException) -> str:
     number = int(found[1]) if found else getattr(error, "errno", None)
     if number:
         return os.strerror(number)
-    if "file write failed" in str(error):  # MPI-IO does not pass the reason on
+    if re.search(r"file write failed|MPI_File_write\w* failed", str(error)):  # MPI-IO may not pass the reason on
         return "MPI-IO could not write it all; look for a full disk or a used-up quota"
     return str(error).partition("\n")[0].strip("'\"")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 from collections.abc import Mapping
 from itertools import zip_longest
 from pathlib import Path
@@ -9,8 +10,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from parlep.base.failing import abort_unless_all_fail
 from parlep.base.team import Team
+from parlep.errors import OutputError
 from parlep.formats.blocks import Region, extent, pieces
+from parlep.formats.failures import cause
 from parlep.formats.hdf5 import open_file
 from parlep.storage.disk import DeferringFile, partial, reserve, sync, writing
 
@@ -26,6 +30,7 @@ def fill_in_turn(path: Path, blocks: Blocks, team: Team) -> None:
     for turn in range(team.size):
         with team.together(), writing(path):
             if turn == team.rank:
+                _require_reach(path, team)
                 with DeferringFile(partial(path), "r+") as raw, h5py.File(raw, "r+", libver=LAYOUT) as file:
                     _write_alone(file, blocks)
                 sync(partial(path))
@@ -34,10 +39,12 @@ def fill_in_turn(path: Path, blocks: Blocks, team: Team) -> None:
 def fill_together(path: Path, blocks: Blocks, team: Team) -> None:
     """All ranks write through MPI-IO, and then one rank of each host syncs.
 
-    Collective writes let MPI-IO merge the blocks into few large writes. But when one of those fails, OMPIO and ROMIO
-    may hang, and OMPIO may report success. So they are used only once the file's room is reserved, and are checked.
+    Collective writes let MPI-IO merge the blocks into few large writes. But when one of those fails on some ranks,
+    OMPIO and ROMIO leave the others waiting inside it, and the job can only be aborted; OMPIO may also report success.
+    So they are used only once the file's room is reserved, and are checked.
     """
     with team.together(), writing(path):
+        _require_reach(path, team)
         is_reserved = team.rank == 0 and reserve(partial(path))
     is_collective, is_first_on_host = team.broadcast(is_reserved), _is_first_on_host(team)
     calls = team.max([len(list(pieces(region))) for _, region in blocks.values()])
@@ -48,7 +55,11 @@ def fill_together(path: Path, blocks: Blocks, team: Team) -> None:
         h5py.File(partial(path), "r+", libver=LAYOUT, driver="mpio", comm=team.comm) as file,
     ):
         if is_collective:
-            _write_collectively(file, blocks, calls)
+            try:
+                _write_collectively(file, blocks, calls)
+            except OSError as error:
+                abort_unless_all_fail(team.comm, OutputError.status, f"cannot write {path}: {cause(error)}")
+                raise
         else:
             _write_alone(file, blocks)
     with team.together(), writing(path):
@@ -57,6 +68,17 @@ def fill_together(path: Path, blocks: Blocks, team: Team) -> None:
     if is_collective:
         with team.together(), writing(path):
             _check_ends(partial(path), blocks)
+
+
+def _require_reach(path: Path, team: Team) -> None:
+    """MPI-IO may hang in opening a file that only some ranks can open."""
+    try:
+        partial(path).open("r+b").close()
+    except FileNotFoundError:
+        raise OSError(
+            f"rank {team.rank}, on {socket.gethostname()}, does not see the file that rank 0 made; "
+            "choose an output folder on a file system that all nodes share"
+        ) from None
 
 
 def _write_alone(file: h5py.File, blocks: Blocks) -> None:
@@ -70,7 +92,6 @@ def _write_collectively(file: h5py.File, blocks: Blocks, calls: np.ndarray) -> N
     """Every rank makes the same number of calls, the last with nothing, which h5py's own slicing would skip."""
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    failure = None
     for (name, (block, region)), count in zip(blocks.items(), calls, strict=True):
         dataset = file[name].id
         for _, piece in zip_longest(range(int(count)), pieces(region)):
@@ -81,12 +102,7 @@ def _write_collectively(file: h5py.File, blocks: Blocks, calls: np.ndarray) -> N
                 target.select_none()
             else:
                 target.select_hyperslab(tuple(side.start for side in piece[1]), extent(piece[1]))
-            try:
-                dataset.write(source, target, values, dxpl=transfer)
-            except OSError as error:  # the others wait for this rank in each call that is still to come
-                failure = failure or error
-    if failure is not None:
-        raise failure
+            dataset.write(source, target, values, dxpl=transfer)
 
 
 def _check_ends(path: Path, blocks: Blocks) -> None:

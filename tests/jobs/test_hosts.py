@@ -13,6 +13,7 @@ from launch import (
     ROOT,
     assert_same_run,
     command,
+    error_line,
     field,
     finish,
     newest_checkpoint,
@@ -88,14 +89,28 @@ def bytes_sent(hosts):
 
 
 def test_a_run_across_hosts_matches_one_rank(hosts, case, tmp_path):
-    before = bytes_sent(hosts)
     hosts.parlep("run", case, "-o", tmp_path / "hosts", ranks=3)
     parlep("run", case, "-o", tmp_path / "alone")
     psi = field(tmp_path / "alone")
     assert abs(field(tmp_path / "hosts") - psi).max() < 1e-13 * abs(psi).max()
     assert (status_of(tmp_path / "hosts")["ranks"], status_of(tmp_path / "hosts")["hdf5"]) == (3, "mpio")
-    # Each of the 20 steps transposes the field several times, and 2/9 of it leave the second host each time.
-    assert bytes_sent(hosts) - before > 20 * psi.nbytes
+
+
+def test_one_rank_a_host_with_threads_gets_the_bits_of_one_host_and_counts_what_it_sends(hosts, case, tmp_path):
+    run = ("run", case, *sets("grid.x.points=128", "grid.y.points=128", "output.diagnostics=0.2"))
+    before = bytes_sent(hosts)
+    hosts.parlep(*run, "-o", tmp_path / "hosts", "--threads", 2)
+    on_the_wire, status = bytes_sent(hosts) - before, status_of(tmp_path / "hosts")
+    parlep(*run, "-o", tmp_path / "host", ranks=2)
+    assert_same_run(tmp_path / "hosts", tmp_path / "host")
+    assert (status["fft"], status["threads"], status_of(tmp_path / "host")["bytes_sent"]) == ("generated", 2, 0)
+    # The rest is TCP's headers, two rows of diagnostics and the checkpoint.
+    assert status["bytes_sent"] < on_the_wire < 1.15 * status["bytes_sent"]
+
+
+def test_a_folder_that_only_one_host_sees_is_named(hosts, case):
+    with hosts.start(1, *command("run", case, "-o", f"{hosts.env['TMPDIR']}/run", ranks=2)) as job:
+        assert "rank 1, on host2, does not see" in error_line(finish(job, 4))
 
 
 def hold_in_a_checkpoint(rank, folder, job):

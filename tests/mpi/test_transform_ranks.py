@@ -2,6 +2,8 @@
 
 import gc
 import resource
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +51,22 @@ def test_sines_and_cosines_on_uneven_shares(cuts):
     transform = plan(layout_of((25, 10, 80), cuts, waves="scs"), complex, DEPTH)
     assert transform.name == "generated"
     assert_agrees_with_ducc0(transform, rows=2)
+
+
+@pytest.mark.parametrize("fft", ["auto", "ducc0"])
+@pytest.mark.parametrize("cuts", PENCILS, ids=str)
+def test_threads_share_both_passes_on_pencils(cuts, fft):
+    transform = plan(layout_of((25, 40, 80), cuts), complex, DEPTH, Workers(2), fft)
+    for make_pass in transform.physical, transform.spectral:
+        threads = set()
+
+        def visit(block, where, threads=threads):
+            threads.add(threading.get_ident())
+            if len(threads) < 2:
+                time.sleep(0.05)  # or one thread might do all before the other wakes
+
+        make_pass([visit], DEPTH)
+        assert len(threads) == 2
 
 
 @pytest.mark.parametrize("fft", ["auto", "ducc0"])

@@ -99,6 +99,7 @@ def test_wrong_cases(old, new, key, cause, remedy):
         ("time.step=", "time.step", "empty"),
         ("time.step=1,time.end=2", "time.step", "its own --set"),
         ("grid.nx=128", "grid.nx", "grid.x.points"),
+        ("equation.mu=1", "equation.mu", "did you mean 'chemical_potential'?"),
         ("grid.y.points=8", "grid.y.min", "y = { min"),
         ("time=1", "time", "must be a section"),
         ("time.step.x=1", "time.step", "give a number"),

@@ -29,18 +29,19 @@ def test_every_solver_finds_the_same_steps(driver, kind, name):
 
 @pytest.mark.parametrize(("driver", "kind"), MAIN_SOLVERS)
 @pytest.mark.parametrize(
-    ("case", "energy", "charge_change", "error"),
-    [("attractive", 9.42477796077, 3.7e-7, 4.156e-2), ("repulsive", 1.1591549431, 9.3e-5, None)],
+    ("case", "part", "energy", "charge_change", "error"),
+    [("attractive", 1, 9.42477796077, 3.7e-7, 4.156e-2), ("repulsive", 1 / 20, 1.1591549431, 9.3e-5, None)],
 )
-def test_the_papers_first_experiments(driver, kind, case, energy, charge_change, error):
+def test_the_papers_first_experiments(driver, kind, case, part, energy, charge_change, error):
+    """The long one's charge oscillates from the start, so a part shows it. scripts/reproduce runs the whole."""
     settings = load(case, [f"solver.driver={driver}", f"solver.kind={kind}"])
     sim = settings.simulation()
     rows = [sim.diagnostics()]
-    while sim.time < settings.table["time"]["end"] - 1e-9:
+    while sim.time < part * settings.end - 1e-9:
         rows.append(advanced(sim, 1).diagnostics())
     change = {key: max(abs(row[key] / rows[0][key] - 1) for row in rows) for key in ("energy", "charge")}
     assert rows[0]["energy"] == pytest.approx(energy, abs=1e-10)
-    assert change["energy"] < 1e-12
+    assert change["energy"] < 1e-12 * part
     assert charge_change / 1.5 < change["charge"] < charge_change * 1.5
     assert error is None or max(row["error_max"] for row in rows) == pytest.approx(error, rel=0.01)
 

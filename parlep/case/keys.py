@@ -53,6 +53,9 @@ _OTHER_NAMES = {
     "interaction": "g nonlinearity",
     "dispersion": "mass",
     "rotation": "omega",
+    "chemical_potential": "mu",
+    "damping": "gamma",
+    "long_range": "dipolar coulomb nonlocal",
     "grid": "mesh domain",
 }
 _ELSEWHERE_CALLED = {other: key for key, others in _OTHER_NAMES.items() for other in others.split()}

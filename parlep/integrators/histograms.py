@@ -10,7 +10,7 @@ from parlep.codegen.memory import bin_of
 from parlep.codegen.passes import Kernel
 from parlep.models.base import Model
 from parlep.models.spectral.model import SpectralModel
-from parlep.transforms.transform import Transform
+from parlep.transforms.transform import Transform, Visit
 
 LEVELS, _LEVEL_OCTAVES = 32, 4  # factors of 16 in the density; they repeat after 2^128, so they need no scale
 SHELLS, _SHELL_OCTAVES = 64, 0.25  # of k², which is scaled to run from the start of bin 0 to the end of the last bin
@@ -46,7 +46,7 @@ class Histograms:
         self._weights[:] = state, *weights
         self._rows[:] = c.shape[1] * np.arange(self._fields)[:, None] + stages
         self._by_level.point_at("c", c.reshape(self._fields * c.shape[1], -1))
-        visits = [self._by_level] if self._transform or not send else [self._by_level, self._keep]
+        visits: list[Visit] = [self._by_level] if self._transform or not send else [self._by_level, self._keep]
         return self._carrier.physical(visits, self._fields, load=False, store=send)[0].reshape(self._fields, -1)
 
     def _keep(self, block: np.ndarray, where: slice) -> None:

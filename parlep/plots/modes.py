@@ -40,7 +40,8 @@ def modes_figure(source: str | Path, fields: Sequence[str] = ()) -> Figure:
     columns = min(len(panels), _COLUMNS)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(_PANEL * max(columns, 2), _PANEL * (rows + 0.9)), layout="constrained")
-    above, below = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=(0.8, rows + 0.1)))
+    halves = figure.add_gridspec(2, 1, height_ratios=(0.8, rows + 0.1))
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _spectrum(above.subplots(), omegas)
     cut = ", across the middle of z" if "z" in state.shape else ""
     below.suptitle(f"change of the density{cut}", fontsize="medium")

@@ -104,7 +104,7 @@ class Kinetic(Term):
         return {at: np.broadcast_to(evaluator(self._entry(*at))(names), along[0].shape) for at in self.entries}
 
     def _check_hermitian(self, values: Mapping[tuple[int, int], np.ndarray], wavenumbers: Any) -> None:
-        fields, size = self.scope.fields, np.max([abs(value) for value in values.values()] or [0], axis=0)
+        fields, size = self.scope.fields, np.max([abs(value) for value in values.values()], axis=0, initial=0)
         for f, g in combinations(range(len(fields)), 2):
             with np.errstate(all="ignore"):
                 differs = abs(values.get((f, g), 0) - np.conj(values.get((g, f), 0))) > _ROUND_OFF * size

@@ -44,7 +44,7 @@ def shared_arrays(comm: Any, size: int) -> list[np.ndarray] | None:
             path = Path(f"/proc/{os.getpid()}/fd/{file}")
         offers = comm.allgather((path, name))
         with suppress(OSError):
-            arrays = [_mapped(*offer, size, is_own=offer == (path, name)) for offer in offers]
+            arrays = [_mapped(at, called, size, is_own=(at, called) == (path, name)) for at, called in offers]
         if not comm.allreduce(arrays is not None, MPI.LAND):  # every file stays open until here
             return None
     return arrays

@@ -31,7 +31,7 @@ class Books:
         """The work and each field's lost charge, for the step that the stages hold. Collective."""
         stages, model = self._stages, self._model
         sums = stages.team.sum(stages.visit([self._dissipation(), self._sum])[1]) * model.grid.weights
-        taken, lost, gained = sums[0], *sums[1:].reshape(2, -1)
+        taken, (lost, gained) = sums[0], np.split(sums[1:], 2)
         lost = 2 * float(stages.h) * lost
         rows = model.equation.conserved_charges
         if isinstance(stages.method, DensityCRK) and len(rows):  # the projection will take away what else they gain

@@ -14,6 +14,7 @@ from parlep.models.force import ForceSource
 from parlep.models.schroedinger import NLSModel, density
 from parlep.models.spectral.modes import Modes
 from parlep.space.grid import Grid
+from parlep.transforms.transform import Visit
 
 
 class Invariants(NamedTuple):
@@ -93,13 +94,6 @@ class Hamiltonian:
         parts = [*sums[:2], *self.operator_energies(state, time).values()]
         return Invariants(float(sum(parts)), sums[2:], float(sum(map(abs, parts))))
 
-    def apply_linear(self, fields: np.ndarray, out: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """out ← A fields."""
-        self.modes.multiply(fields, self.modes.symbol, out)
-        for operator in self.operators.values():
-            out += operator.at(time, fields.copy())
-        return out
-
     def multipliers(self, n: np.ndarray, values: dict[str, Any]) -> np.ndarray:
         """W at the densities n on one slab, given the coefficients' `values` there. Products default to zero."""
         values = {product.symbol.name: np.float64(0) for product in self._model.force.products} | values
@@ -141,7 +135,7 @@ class Hamiltonian:
         self.transform.take(fields)
         self.transform.spectral([self._passes.multiply], len(fields))
         flat = out.reshape(len(out), -1)
-        visits = [pointwise, lambda block, where: np.copyto(flat[:, where], block)]
+        visits: list[Visit] = [pointwise, lambda block, where: np.copyto(flat[:, where], block)]
         self.transform.physical(visits, len(fields), store=False)
         for operator in self.operators.values():
             out += operator.at(time, fields.copy())

@@ -95,5 +95,5 @@ GENTLE = Problem(
     end=400,
     initial_formula=partial(_stirred, strength=0.2),
     reference_steps=24000,
-    reference_error=1e-9,
+    reference_error=2e-8,
 )

@@ -24,7 +24,8 @@ def run(options: Options) -> Report:
         jobs = {describe(each): partial(time_parlep, parlep, GENTLE, GENTLE.case, each) for each in chosen}
         jobs |= {f"the rival, {n} steps": partial(time_rival, GENTLE, SPLIT_4, n) for n in _SPLIT_STEPS}
         rows = [_row(name, job) for name, job in jobs.items()]
-    return Report({f"A gently stirred superfluid on {GENTLE.points}² to t = {GENTLE.end:g}, one run each:": rows})
+    caption = f"A gently stirred superfluid on {GENTLE.points}² to t = {GENTLE.end:g}, one run each."
+    return Report({f"{caption} The reference is known to be within {GENTLE.reference_error:g}:": rows})
 
 
 def _row(name: str, job: Callable[[], Row]) -> Row:

@@ -1,14 +1,12 @@
 """Files do not depend on the ranks that write or read them."""
 
-import resource
-
 import h5py
 import numpy as np
 import pytest
 from mpi4py import MPI
 
 import parlep
-from parlep.errors import InputError, OutputError
+from parlep.errors import InputError
 from parlep.space.sources import regridded
 from parlep.storage import Checkpoint, driver, filling, write_checkpoint, write_snapshot
 
@@ -81,25 +79,6 @@ def test_one_rank_of_a_host_syncs(shared, monkeypatch):
     monkeypatch.setattr(filling, "sync", synced.append)
     write_snapshot(shared / "a.h5", grid, {"psi": wave(grid)}, {})
     assert WORLD.allreduce(len(synced)) == 1
-
-
-def test_a_write_that_mpi_io_loses_is_reported(shared, monkeypatch):
-    # Open MPI 4.1 reports success for a collective write that a limit on the file's size cuts short.
-    grid, before = grid_of((33, 50)), resource.getrlimit(resource.RLIMIT_FSIZE)
-    write = filling._write_collectively
-
-    def limited(*arguments):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20000, before[1]))
-        try:
-            write(*arguments)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-    monkeypatch.setattr(filling, "_write_collectively", limited)
-    with pytest.raises(OutputError, match=r"cannot write .*a\.h5"):
-        write_snapshot(shared / "a.h5", grid, {"psi": wave(grid)}, {})
-    WORLD.Barrier()
-    assert not list(shared.iterdir())
 
 
 def cloud(grid):

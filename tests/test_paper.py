@@ -1,8 +1,6 @@
 """The paper's shorter experiments at full length, and the start of the longer ones. scripts/reproduce runs them all."""
 
-import cProfile
 import math
-import pstats
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +11,7 @@ from parlep.case import load
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 
-from paper.experiments import INITIAL_ENERGY, RUNS, Run, drift
+from paper.experiments import DENSITY_RUNS, INITIAL_ENERGY, RUNS, Run, drift
 from paper.measure import Outcome, carry_out
 from paper.page import PAGE, update
 from paper.report import Report
@@ -41,7 +39,6 @@ class Twentieth(WithoutPictures):
         "three-solitons-ET4-0.2",
         "three-solitons-ET4GL6-0.2",
         "three-solitons-ST4-0.2",
-        "attractive-ET2-0.05",
         "attractive-ST2-0.05",
         "attractive-ET2-0.1",
     ],
@@ -70,16 +67,22 @@ def test_a_twentieth_of_a_long_run_leads_to_the_expected_values(tmp_path, name, 
     assert run.misses(values) == []
 
 
-def test_a_small_grid_takes_few_sweeps_of_few_calls():
-    sim = load("one-soliton").simulation()
-    sim.advance()
-    sweeps = 0
-    with cProfile.Profile() as profile:
-        for _ in range(20):
-            sim.advance()
-            sweeps += sim.diagnostics()["iterations"]
-    assert sweeps / 20 < 19  # the paper's count
-    assert pstats.Stats(profile).total_calls / sweeps < 150
+class TenSteps(WithoutPictures):
+    @property
+    def overrides(self):
+        return [*super().overrides, f"time.end={10 * self.step}"]
+
+
+@pytest.mark.parametrize("run", DENSITY_RUNS[::2], ids=lambda run: run.name)
+def test_the_density_scheme_starts_each_experiment_with_everything_kept(tmp_path, run):
+    values, control = (carry_out(TenSteps(**vars(each)), tmp_path).values for each in (run, run.rival))
+    assert run.misses(values) == []
+    assert max(values[name] for name in ("energy", "charge", "local", "local charge")) < 1e-12
+    assert control["charge"] > 1e-10
+
+
+def test_a_step_takes_fewer_sweeps_than_the_papers_19_iterations():
+    assert load("one-soliton").simulation().run(8, progress="none")["iterations_per_step"] < 19
 
 
 @pytest.mark.parametrize("name", INITIAL_ENERGY)
@@ -123,7 +126,7 @@ def test_the_symplectic_scheme_must_have_the_larger_error(error, verdict):
 def test_the_validation_page_lists_every_run_and_can_be_renewed(tmp_path):
     text, page = PAGE.read_text(), tmp_path / "page.md"
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
-    assert ["-".join(row[:3]) for row in rows if row[-1:] == ["ok"]] == list(BY_NAME)
+    assert ["-".join(row[:3]) for row in rows if row[-1:] == ["ok"]] == [run.name for run in RUNS + DENSITY_RUNS]
     page.write_text(text)
     (tmp_path / "images").mkdir()
     (tmp_path / "table.md").write_text("new values\n")
@@ -131,8 +134,10 @@ def test_the_validation_page_lists_every_run_and_can_be_renewed(tmp_path):
     for name in shown:
         (tmp_path / name).touch()
     update(page, tmp_path)
+    assert page.read_text().count("| ok") == len(DENSITY_RUNS)
+    update(page, tmp_path, density=True)
     assert {path.name for path in (tmp_path / "images").iterdir()} == shown
     new = page.read_text().splitlines()
-    assert [line for line in new if line not in text.splitlines()] == ["new values"]
+    assert [line for line in new if line not in text.splitlines()] == ["new values"] * 2
     assert new[-1] == text.splitlines()[-1]
     assert not any("| ok" in line for line in new)

@@ -14,7 +14,7 @@ from pathlib import Path
 from parlep.errors import ParlepError
 from parlep.storage.disk import writing
 
-from .experiments import INITIAL_ENERGY, RUNS, Run
+from .experiments import DENSITY_RUNS, INITIAL_ENERGY, RUNS, Run
 from .figures import figures
 from .measure import Outcome
 from .page import PAGE, update
@@ -25,7 +25,8 @@ from .report import Report
 def main() -> int:
     arguments, began = _parse(), time.monotonic()
     cases = [case for case in INITIAL_ENERGY if case in arguments.cases or not arguments.cases]
-    runs, output = [run for run in RUNS if run.case in cases], arguments.output
+    runs = [run for run in (DENSITY_RUNS if arguments.density else RUNS) if run.case in cases]
+    output = arguments.output or Path("results/reproduce-density" if arguments.density else "results/reproduce")
     try:
         (output / "runs").mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -37,16 +38,16 @@ def main() -> int:
     with writing(output / "table.md"):
         (output / "table.md").write_text(report.markdown() + "\n", encoding="utf-8")
     for case in cases:
-        if not any(run.case == case for run in failures):
+        if not arguments.density and not any(run.case == case for run in failures):
             for name, figure in figures(case, output / "runs"):
                 with writing(output / name):
                     figure.savefig(output / name, dpi=100)
     spent = sum(os.times()[:4])
-    _say(f"the table, figures and runs are in {output}; {time.monotonic() - began:.0f} s, {spent:.0f} CPU-seconds")
+    _say(f"the results are in {output}; {time.monotonic() - began:.0f} s, {spent:.0f} CPU-seconds")
     if any(map(report.misses, runs)):
         return 1
     if arguments.update_docs:
-        update(PAGE, output)
+        update(PAGE, output, arguments.density)
         _say(f"updated {PAGE}")
     return 0
 
@@ -73,7 +74,8 @@ def _parse() -> argparse.Namespace:
     add = parser.add_argument
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(INITIAL_ENERGY)} (default: all)")
-    add("-o", "--output", type=Path, default=Path("results/reproduce"), metavar="DIR", help="default: %(default)s")
+    add("--density", action="store_true", help="run the density scheme beside the paper's energy-preserving one")
+    add("-o", "--output", type=Path, metavar="DIR", help="default: results/reproduce, or results/reproduce-density")
     add("-j", "--jobs", type=int, default=min(cores or 1, 4), metavar="N", help="runs at a time (default: %(default)s)")
     add("--resume", action="store_true", help="keep the finished runs in DIR, and do only the rest")
     add("--update-docs", action="store_true", help="if all is well, put the results into docs/validation.md")

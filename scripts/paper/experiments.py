@@ -17,6 +17,8 @@ SCHEMES = {
     "ET4GL6": ("time.order=4", "time.quadrature=3"),
     "MST4": ("time.order=4", "time.method=gauss"),
     "ST4": ("time.order=4", "time.method=gauss"),
+    "density2": ("time.order=2", "time.method=density"),
+    "density4": ("time.order=4", "time.method=density"),
 }
 INITIAL_ENERGY = {
     "one-soliton": -0.566666666667,
@@ -53,6 +55,7 @@ class Run:
     momentum: Range | None = None
     local: Range | None = None
     error: Range | None = None
+    local_charge: Range | None = None
 
     @property
     def name(self) -> str:
@@ -66,14 +69,14 @@ class Run:
     @property
     def overrides(self) -> list[str]:
         # The paper follows the local law in none of the two longest experiments, where it would cost the most.
-        local = self.case not in ("one-soliton", "quintic")
+        local = self.case not in ("one-soliton", "quintic") or self.local_charge is not None
         return [*SCHEMES[self.scheme], f"time.step={self.step}", f"output.local_energy={local}"]
 
     def misses(self, measured: Mapping[str, float]) -> list[str]:
         """A sentence for each measured value that is outside its range."""
         start = INITIAL_ENERGY[self.case]
         ranges = {name: getattr(self, name) for name in ("energy", "charge", "momentum", "local", "error")}
-        ranges["initial energy"] = (start - 1e-10, start + 1e-10)
+        ranges |= {"local charge": self.local_charge, "initial energy": (start - 1e-10, start + 1e-10)}
         return [
             f"{name} is {measured[name]:.12g}, outside {allowed[0]:.12g} to {allowed[1]:.12g}"
             for name, allowed in ranges.items()
@@ -118,3 +121,15 @@ RUNS = [
     exact_charge("quintic", "ST2", 0.01, error=error(0.589)),
 ]
 # fmt: on
+
+
+def _beside_density(case: str) -> list[Run]:
+    """The bundled case, whose charge drifts, and the density scheme at its order and step."""
+    control = min((run for run in RUNS if run.case == case), key=lambda run: run.step)
+    kept = dict.fromkeys(("energy", "charge", "local", "local_charge"), ROUND_OFF)
+    # The exact solutions only turn their phase, which this scheme takes out of the step.
+    smaller = control.error and (0.0, control.error[0] / 10)
+    return [Run(case, control.scheme.replace("ET", "density"), control.step, error=smaller, **kept), control]
+
+
+DENSITY_RUNS = [run for case in INITIAL_ENERGY for run in _beside_density(case)]

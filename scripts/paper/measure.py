@@ -62,4 +62,5 @@ def curves(columns: Columns) -> Columns:
         "momentum": change("momentum_x"),
     }
     stems = {"local": "local_energy_residual", "error": "error_max", "rms": "error_rms"}
+    stems["local charge"] = "local_charge_residual"
     return found | {key: columns[name] for key, stem in stems.items() for name in columns if name.startswith(stem)}

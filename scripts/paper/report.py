@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .experiments import COMPARISONS, Run
+from .experiments import COMPARISONS, ROUND_OFF, Run
 from .measure import Outcome
 
-FORMATS = {"energy": ".1e", "charge": ".1e", "momentum": ".1e", "local": ".1e", "error": ".3e", "iterations": ".1f"}
+FORMATS = dict.fromkeys(("energy", "charge", "momentum", "local", "local charge"), ".1e")
+FORMATS |= {"error": ".3e", "iterations": ".1f"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Report:
         return missed
 
     def markdown(self) -> str:
+        has_density = any(run.local_charge for run in self.runs)
         rows = [["case", "scheme", "step", *FORMATS, "the paper says", "verdict"]]
         ratios = [["case", "step", "errors", "ratio", "the paper says"]]
         starts, missed = {}, []
@@ -39,7 +41,10 @@ class Report:
             if values:
                 starts[run.case] = f"{values['initial energy']:.12g}"
             missed += [f"- {run.name}: {text}" for text in misses]
-        tables = [rows, ratios, [["case", "energy at t = 0"], *map(list, starts.items())]]
+        unused = rows[0].index("the paper says" if has_density else "local charge")
+        tables = [[row[:unused] + row[unused + 1 :] for row in rows]]
+        if not has_density:
+            tables += [ratios, [["case", "energy at t = 0"], *map(list, starts.items())]]
         blocks = [
             "Largest values over each run. Changes of energy and charge are relative; iterations are a step's mean.",
             *(_table(table) for table in tables if len(table) > 1),
@@ -49,7 +54,8 @@ class Report:
 
     def _ratio(self, run: Run) -> float | None:
         """The error of a symplectic run over its rival's, where the paper compares them."""
-        if run.case in COMPARISONS and run in self.outcomes and run.rival in self.outcomes and run.rival != run:
+        is_compared = run.case in COMPARISONS and run.energy != ROUND_OFF
+        if is_compared and run in self.outcomes and run.rival in self.outcomes:
             return self.outcomes[run].values["error"] / self.outcomes[run.rival].values["error"]
         return None
 

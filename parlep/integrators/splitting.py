@@ -71,7 +71,7 @@ class SplitStepper(Integrator):
 
     def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
         self._h[...], self._work = size / self.model.hbar, 0.0
-        kicks, drifts = self._splitting
+        (kicks, drifts), mean_fields = self._splitting, self.model.mean_fields
         for index, fraction in enumerate(kicks):
             now, is_last = time + size * sum(drifts[:index]), index == len(drifts)
             if len(self._driven):
@@ -79,10 +79,12 @@ class SplitStepper(Integrator):
                 now = just_inside(time, size)[is_last] if index == 0 or is_last else now
                 self.model.coefficients.tabulate([now], self._driven)
             stage = 0 if is_last or len(self._driven) else None
-            if from_c := bool(self.model.mean_fields):  # the convolution needs the transform
-                self.model.look_at(self.model.transform.give(len(self.state), self._change) if index else self.state)
+            if index == 0:
+                self.model.look_at(self.state)
+            elif mean_fields:
+                mean_fields.look_at_transformed(self._change)
             spans = (fraction, 0.0) if is_last else (0.0, fraction)
-            self._flows.kick(*spans, first=index == 0, stage=stage, from_c=from_c)
+            self._flows.kick(*spans, first=index == 0, stage=stage, from_c=bool(mean_fields))
             if len(self._driven):
                 self._work += size * fraction * self._power(now)
             if not is_last:

@@ -109,12 +109,12 @@ class LongRange(Term):
             )
 
     def extra_bytes(self, stages: int) -> int:
-        """Φ, and ρ and the change of Φ at each node, twice for Newton's method; the spectra; the twists."""
+        """Φ with a copy, its change at each node with a twin for Newton's method, ρ, the spectra and the twists."""
         if not self.pairings:
             return 0
         spectra = sum(1 if pairing.periodic else 4 for pairing in self.pairings)
         twists = 0 if all(pairing.periodic for pairing in self.pairings) else 4
-        return 8 * (len(self.pairings) * (1 + 2 * max(stages, 1)) + stages + 1 + spectra) + 16 * twists
+        return 8 * (len(self.pairings) * (2 + 2 * stages) + stages + 1 + spectra) + 16 * twists
 
     def describe(self, field: str) -> str:
         parts = []

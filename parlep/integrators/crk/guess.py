@@ -5,6 +5,7 @@ import numpy as np
 from parlep.integrators.crk.stages import Stages
 from parlep.integrators.flows import Flows
 from parlep.integrators.legendre import basis, gauss_rule, quadrature
+from parlep.models.spectral.mean_fields import MeanFields
 from parlep.models.spectral.solve import ModeSolve
 
 
@@ -20,10 +21,20 @@ class StrangGuess:
         self._from_values = np.linalg.inv(basis(s, self._nodes)[1].astype(float))
 
     def make(self) -> None:
+        if mean_fields := self._stages.model.mean_fields:
+            with mean_fields.kept():
+                self._substeps(mean_fields)
+        else:
+            self._substeps(None)
+        self._stages.guess(self._from_values)
+
+    def _substeps(self, mean_fields: MeanFields | None) -> None:
         stages, flows, spans = self._stages, self._flows, self._spans
         tabulated = quadrature(stages.s, stages.points).nodes
         flows.kick(0.0, spans[0] / 2, int(tabulated.argmin()), first=True)
         for stage, node in enumerate(self._nodes):
             flows.drift(spans[stage])
-            flows.kick(spans[stage] / 2, spans[stage + 1] / 2, int(abs(tabulated - node).argmin()), stage=stage)
-        stages.guess(self._from_values)
+            if mean_fields:
+                mean_fields.look_at_transformed(stages.c[stage :: stages.s])
+            nearest = int(abs(tabulated - node).argmin())
+            flows.kick(spans[stage] / 2, spans[stage + 1] / 2, nearest, stage=stage, from_c=bool(mean_fields))

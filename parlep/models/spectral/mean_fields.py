@@ -1,6 +1,7 @@
 """The mean fields Φ = strength·K ∗ ρ of the long-range terms, by the model's own transform."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +23,8 @@ class MeanFields:
     def __init__(
         self, pairings: Sequence[Pairing], potentials: np.ndarray, transform: Transform, compiler: Compiler
     ) -> None:
-        self.pairings, self.potentials, self._transform, self._compiler = pairings, potentials, transform, compiler
+        self.pairings, self.potentials = pairings, potentials[: len(pairings)]
+        self._transform, self._compiler = transform, compiler
         self.weights = np.array([pairing.weights for pairing in pairings])
         """weights[m, f] is the share of field f's density in the ρ of pairing m."""
         self._spectra = [spectra(pairing, transform) for pairing in pairings]
@@ -37,6 +39,22 @@ class MeanFields:
         for m in range(len(self.pairings)):
             self.send(m, [self._overlap(state, state)], self._spare)
             self.receive(m, self._spare, self.potentials[m : m + 1])
+
+    def look_at_transformed(self, out: np.ndarray) -> None:
+        """The same for the fields that a spectral pass has stored, which are first put in `out`."""
+        fields, rows = len(out), out.reshape(len(out), -1)
+        for m in range(len(self.pairings)):
+            first = [] if m else [self._pass(_keep, fields, out=rows)]
+            overlap = self._pass(_overlap, fields, a=rows, b=rows, rho=self._spare)
+            self.send(m, [*first, overlap], self._spare, fields if first else 0)
+            self.receive(m, self._spare, self.potentials[m : m + 1])
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Put the `potentials` back afterwards."""
+        self._copy[...] = self.potentials
+        yield
+        self.potentials[...] = self._copy
 
     def add_response(self, state: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
         """out += the state times the derivative of its mean fields along `change`."""
@@ -77,6 +95,10 @@ class MeanFields:
         return (len(rho) + 1) // 2 if self.pairings[m].periodic else len(rho)
 
     @cached_property
+    def _copy(self) -> np.ndarray:
+        return np.empty_like(self.potentials)
+
+    @cached_property
     def _twists(self) -> np.ndarray:
         """For each offset, the phase that moves the modes by it; scaled so that the results add up to their mean."""
         layout = self._transform.layout
@@ -115,6 +137,10 @@ def hand_over(densities: Sequence[str]) -> list[str]:
 def _overlap(fields: int) -> Kernel:
     parts = " + ".join(f"weights[m, {f}] * dot(a[{f}], b[{f}])" for f in range(fields))
     return Kernel("overlap", "rho ← Σ weights Re(conj(a) b).", [f"total = {parts}", *hand_over(["total"])])
+
+
+def _keep(fields: int) -> Kernel:
+    return Kernel("keep_fields", "out ← block.", [f"out[{f}] = block[{f}]" for f in range(fields)])
 
 
 def _multiply(count: int) -> Kernel:

@@ -336,3 +336,15 @@ def test_an_equation_that_conserves_no_charge():
         parlep.ground_state(box(0.5, 4, 1), equation, initial="0.3 + i")
     (warning,) = parlep.ground_state(box(0.5, 4, 1), equation, initial="0.3 + i", normalize_total=1).warnings
     assert "will not stand still" in warning
+
+
+@pytest.mark.parametrize(
+    "interaction", ["(n_u + n_v)^2 + real(conj(u)*v)", "5*(n_u^2 + n_v^2) + 14*n_u*n_v"], ids=["Rabi", "immiscible"]
+)
+def test_one_guess_for_all_fields_can_end_on_a_saddle(interaction):
+    grid, equation = box(4, 64, 1), parlep.NLS(fields=["u", "v"], interaction=interaction)
+    saddle, lowest = (parlep.ground_state(grid, equation, initial="1", normalize=1, starts=n) for n in (1, 4))
+    assert ["no minimum" in message for message in saddle.warnings] == [True]
+    assert saddle.gather("u") == pytest.approx(saddle.gather("v"), abs=1e-10)
+    assert lowest.energy < saddle.energy - 0.01
+    assert lowest.warnings == []

@@ -63,6 +63,15 @@ def white_noise(land: Landscape, seed: int, out: np.ndarray) -> np.ndarray:
     return out
 
 
+def smooth_noise(land: Landscape, number: int) -> np.ndarray:
+    """Complex, of unit size, and made of the modes whose kinetic energy is like the state's."""
+    noise = white_noise(land, number, np.empty_like(land.psi))
+    typical = land.kinetic[:, None, None]
+    land.in_modes(noise, lambda above: (1 + above / typical) ** -3, noise)
+    volume = land.grid.weights * math.prod(land.grid.shape)
+    return noise * land.each(np.sqrt(volume / land.dot(noise, noise)))
+
+
 class OtherStarts:
     """Starts with the size of a state that was found, and another structure. They do not depend on the ranks."""
 
@@ -82,19 +91,12 @@ class OtherStarts:
         land, number = self._land, len(energies)
         cloud = np.sqrt((self._found**2).sum(axis=0))
         if self._rotation and self._lengths > 0:
-            return (self._found + 0.1 * cloud * self._noise(number)) * self._vortices(self._count(energies), number)
-        smooth = self._noise(number)
+            return (self._found + 0.1 * cloud * smooth_noise(land, number)) * self._vortices(
+                self._count(energies), number
+            )
+        smooth = smooth_noise(land, number)
         shares = land.each(np.sqrt(land.held.pooled(land.held.target) / land.held.target.sum()))
         return self._found * (number % 2) + shares * cloud * smooth
-
-    def _noise(self, number: int) -> np.ndarray:
-        """Complex, of unit size, and made of the modes whose kinetic energy is like the state's."""
-        land = self._land
-        noise = white_noise(land, number, np.empty_like(land.psi))
-        typical = land.kinetic[:, None, None]
-        land.in_modes(noise, lambda above: (1 + above / typical) ** -3, noise)
-        volume = land.grid.weights * math.prod(land.grid.shape)
-        return noise * land.each(np.sqrt(volume / land.dot(noise, noise)))
 
     def _count(self, energies: list[float]) -> int:
         tried = len(self._counts)

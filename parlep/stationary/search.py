@@ -18,18 +18,21 @@ from parlep.integrators.drives import jump_at_start
 from parlep.integrators.memory import INTERPRETER_BYTES
 from parlep.integrators.solver import Solver
 from parlep.models import pick
+from parlep.models.schroedinger import density
 from parlep.models.spectral.model import SpectralModel
 from parlep.models.start import Total, scaling, set_initial
 from parlep.space.base import Mesh
 from parlep.space.grid import Grid
 from parlep.stationary import existence, guesses
 from parlep.stationary.charges import HeldCharges
+from parlep.stationary.descent import Descent
 from parlep.stationary.landscape import Landscape
 from parlep.stationary.loop import Outcome, Search
 from parlep.stationary.result import GroundState, UnfinishedError
 
 MAX_ITERATIONS = 20_000
 _FIELD_COPIES = 16
+_SHAKE, _STEPS_FROM_A_SADDLE = 0.02, 40
 _SETTLED = 1e-5  # a residual, in units of the landscape's scale, at which starts can be compared by their energy
 
 
@@ -75,6 +78,11 @@ def minimise(land: Landscape, starts: int, solver: Solver, stop: Callable[[], bo
     energies = _try_starts(search, starts, tolerance) if starts > 1 else []
     outcome = search.run(tolerance)
     concerns = [] if outcome is Outcome.STOPPED else _judged(land, confined)
+    if outcome is Outcome.CONVERGED and len(land.psi) > 1 and _is_saddle(search):
+        concerns.append(
+            "the state is stationary but no minimum: the search has kept a symmetry of the guess, such as equal "
+            "fields; for the ground state use --starts 4, or give the fields different guesses"
+        )
     residual = land.residual
     if outcome is Outcome.STALLED:
         concerns.insert(
@@ -113,6 +121,25 @@ def _try_starts(search: Search, starts: int, tolerance: float | None) -> list[fl
         others = others or guesses.OtherStarts(land)
     land.start_from(best)
     return energies
+
+
+def _is_saddle(search: Search) -> bool:
+    """Whether a few steps from the state, slightly shaken, lead below it.
+
+    That is asked only of several fields. One guess for them all is an easy slip, whereas a vortex or a node is meant.
+    """
+    land = search.land
+    psi, size = land.psi.copy(), land.here.size
+    below = land.energy(psi) - (size + 1e-10 * land.scale + 100 * land.round_off) @ land.here.charges
+    land.start_from(psi + _SHAKE * guesses.smooth_noise(land, 0) * np.sqrt(density(psi).sum(axis=0) / len(psi)))
+    descent, is_lower = Descent(land), False
+    for _ in range(_STEPS_FROM_A_SADDLE):
+        descent.step()
+        is_lower = land.energy(land.psi) < below
+        if is_lower or (land.here.size < _SETTLED * land.scale).all() or search.is_stopped():
+            break
+    land.start_from(psi)
+    return bool(is_lower)
 
 
 def check_kinds(grid: Mesh, equation: Equation) -> tuple[Grid, NLS]:

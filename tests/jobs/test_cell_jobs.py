@@ -42,7 +42,7 @@ def test_check_describes_the_cells():
         (["run", "wall"], 2, "cells run on one rank, not on 2"),
         (["check", "wall", "--ranks", "3"], 1, "cells run on one rank, not on 3"),
         (["submit", "wall", "-o", "run", "--ntasks", "2", "--time", "5", "--dry-run"], 1, "cells run on one rank"),
-        (["ground-state", "wall"], 1, "ground states need a Fourier grid"),
+        (["ground-state", "wall"], 1, "ground states need a spectral grid"),
     ],
 )
 def test_a_refusal_leaves_nothing_behind(tmp_path, words, ranks, message):

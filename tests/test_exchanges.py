@@ -78,16 +78,18 @@ def assert_every_vector_arrives(parcels):
     DEPTHS,
     st.sampled_from(["complex128", "complex64"]),
     st.sampled_from([16, 32, 64]),
+    st.integers(1, 64),
 )
-def test_the_ranks_of_the_generated_transform_agree(grid, depth, dtype, vector_bytes):
+def test_the_ranks_of_the_generated_transform_agree(grid, depth, dtype, vector_bytes, threads):
     shape, cuts, _ = grid
     width = generated_width(shape, cuts, dtype, vector_bytes)
     assume(width and math.prod(shape) * depth < 2e6)
 
     def make(place):
-        return Division(axes_of(shape, dtype, width), cuts, place, depth)
+        return Division(axes_of(shape, dtype, width), cuts, place, depth, threads)
 
     for ranks in ranks_along(0, cuts, make):
+        assert ranks[0].along_x.group % ranks[0].batch == 0 or ranks[0].along_x.chunks == 1
         assert all(rank.along_x == ranks[0].along_x for rank in ranks)
         assert_covers([rank.columns for rank in ranks], ranks[0].along_x.columns)
     assert_every_vector_arrives(ranks[0].along_x)
@@ -111,3 +113,13 @@ def test_the_largest_jobs_are_shared_evenly_and_need_little_besides_their_fields
     assert largest.along_x.home_bytes < 1.2 * even_share
     assert largest.landings * largest.along_x.landing_bytes <= even_share
     assert largest.along_x.row_bytes < 2**31  # the unit in which MPI counts
+
+
+@pytest.mark.parametrize("threads", [16, 24, 32, 64])
+@pytest.mark.parametrize(
+    ("shape", "cuts"), [((16384, 16384), (32, 1)), ((65536, 65536), (128, 1)), ((2048, 2048, 2048), (12, 8))], ids=str
+)
+def test_a_sockets_threads_all_have_columns_in_a_chunk(shape, cuts, threads):
+    division = Division(axes_of(shape, "complex128", 4), cuts, (0, 0), 2, threads)
+    turns = division.along_x.chunks * -(-division.along_x.group // threads)
+    assert len(division.columns) > 0.85 * turns * threads

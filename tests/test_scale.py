@@ -40,6 +40,8 @@ class OneOfMany(Team):
     def min(self, values):
         return values
 
+    max = min
+
 
 @pytest.fixture
 def host_with(monkeypatch):

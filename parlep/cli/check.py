@@ -36,7 +36,7 @@ def main(args: argparse.Namespace) -> int:
     require_fit(grid, ranks, real)
     check_files(case)
     method = case.stepping.chosen_method(grid, equation, case.solver(), ranks=ranks, room=math.inf)
-    needs = memory_needs(grid, equation, method, case.solver(), ranks)
+    needs = memory_needs(grid, equation, method, case.solver(), ranks, threads)
     start = case.physics.start
     if case.step is None:
         steps, pace = None, f"chosen as the run goes, for an accuracy of {case.accuracy:g}, to t = {case.end:g}"

@@ -17,7 +17,9 @@ INTERPRETER_BYTES = 300 * 2**20  # Python with its libraries, and the cache-size
 _STAGE_ARRAYS = {FIXED_POINT: 3, ANDERSON: 3 + 2 * ANDERSON_DEPTH + 8, NEWTON: 3 + KRYLOV_DEPTH + 12}
 
 
-def memory_needs(grid: Mesh, equation: Equation, method: Method, solver: Solver, ranks: int) -> dict[str, int]:
+def memory_needs(
+    grid: Mesh, equation: Equation, method: Method, solver: Solver, ranks: int, threads: int = 1
+) -> dict[str, int]:
     """Bytes on the fullest rank, for each kind of solver. Needs no MPI."""
     cuts = grid.rank_grid(ranks, equation.dtype.kind == "f")
     points = math.prod(-(-n // cut) for n, cut in zip(grid.shape, cuts, strict=True))
@@ -27,13 +29,16 @@ def memory_needs(grid: Mesh, equation: Equation, method: Method, solver: Solver,
     arrays = dict.fromkeys(KINDS, 2) if method.name == "split" else _STAGE_ARRAYS
     fixed = INTERPRETER_BYTES
     if grid.is_fourier:
-        fixed += buffer_bytes(grid.shape, grid.boundaries, cuts, equation.dtype, s * len(equation.fields), solver.fft)
+        fixed += buffer_bytes(
+            grid.shape, grid.boundaries, cuts, equation.dtype, s * len(equation.fields), solver.fft, threads
+        )
     return {kind: fixed + points * (common + n * s * state) for kind, n in arrays.items()}
 
 
-def affordable_kinds(grid: Mesh, equation: Equation, method: Method, solver: Solver) -> list[str]:
+def affordable_kinds(grid: Mesh, equation: Equation, method: Method, solver: Solver, threads: int = 1) -> list[str]:
     """The kinds of solver that may be used, cheapest first; refuses if none fits. Collective."""
-    needs, room = memory_needs(grid, equation, method, solver, grid.team.size), available_bytes(grid.team)
+    needs = memory_needs(grid, equation, method, solver, grid.team.size, int(grid.team.max(threads)))
+    room = available_bytes(grid.team)
     wanted = KINDS if solver.kind == "auto" else (solver.kind,)
     if needs[wanted[0]] > room:
         raise InputError(

@@ -69,7 +69,7 @@ class Evolution:
         with self.notices.listening():
             for message in equation.warnings:
                 grid.team.warn(message)
-            kinds = affordable_kinds(grid, equation, method, solver)
+            kinds = affordable_kinds(grid, equation, method, solver, threads)
             self.model = model_for(equation, grid, method.stages, Workers(threads), solver.fft)
             self.fields = aligned((len(equation.fields), *grid.local_shape), equation.dtype)
             self._has_state = initial is not None

@@ -15,14 +15,20 @@ from parlep.transforms.plan import generated_width
 
 
 def buffer_bytes(
-    shape: tuple[int, ...], boundaries: Sequence[str], cuts: tuple[int, ...], dtype: DTypeLike, depth: int, fft: str
+    shape: tuple[int, ...],
+    boundaries: Sequence[str],
+    cuts: tuple[int, ...],
+    dtype: DTypeLike,
+    depth: int,
+    fft: str,
+    threads: int = 1,
 ) -> int:
     """On the fullest rank: the padding of `depth` fields, and the buffers into which they are transposed."""
     if len(shape) == 1 or fft == "fftw":
         return 0
     fields = depth * np.dtype(dtype).itemsize * math.prod(-(-n // cut) for n, cut in zip(shape, cuts, strict=True))
     if fft == "auto" and (width := generated_width(shape, cuts, dtype, jit.vector_bytes(), boundaries)):
-        total = _generated(Division(axes_of(shape, dtype, width, boundaries), cuts[:2], (0, 0), depth))
+        total = _generated(Division(axes_of(shape, dtype, width, boundaries), cuts[:2], (0, 0), depth, threads))
     else:
         blocks = Blocks(shape, cuts[:2], (0, 0), np.dtype(dtype).kind == "f", depth)
         total = np.result_type(dtype, np.complex64).itemsize * _ducc0(blocks)
@@ -33,7 +39,8 @@ def _generated(division: Division) -> int:
     """In bytes."""
     total = division.along_x.home_bytes + division.landings * division.along_x.landing_bytes
     if len(division.axes) == 3:
-        total += SLOTS * (division.along_y.home_bytes + division.along_y.landing_bytes)
+        slabs = min(SLOTS if division.cuts[1] > 1 else division.threads, len(division.slabs))
+        total += slabs * (division.along_y.home_bytes + division.along_y.landing_bytes)
     return total
 
 

@@ -68,7 +68,9 @@ class Job:
         """In a transpose, as parlep plans it on AVX2; None if the generated transform cannot serve."""
         cuts = self.ranks, 1
         width = generated_width(self.shape, cuts, complex, _AVX2_BYTES)
-        return width and Division(axes_of(self.shape, complex, width), cuts, (0, 0), self.stages).along_x.chunks
+        if width is None:
+            return None
+        return Division(axes_of(self.shape, complex, width), cuts, (0, 0), self.stages, self.threads).along_x.chunks
 
 
 @dataclass(frozen=True)

@@ -55,18 +55,31 @@ def test_sines_and_cosines_on_uneven_shares(cuts):
 
 @pytest.mark.parametrize("fft", ["auto", "ducc0"])
 @pytest.mark.parametrize("cuts", PENCILS, ids=str)
-def test_threads_share_both_passes_on_pencils(cuts, fft):
-    transform = plan(layout_of((25, 40, 80), cuts), complex, DEPTH, Workers(2), fft)
-    for make_pass in transform.physical, transform.spectral:
-        threads = set()
+def test_threads_share_the_pass_over_the_grid_on_pencils(cuts, fft):
+    transform = plan(layout_of((12, 120, 160), cuts), complex, DEPTH, Workers(2), fft)
+    threads = set()
 
-        def visit(block, where, threads=threads):
-            threads.add(threading.get_ident())
-            if len(threads) < 2:
-                time.sleep(0.05)  # or one thread might do all before the other wakes
+    def visit(block, where):
+        threads.add(threading.get_ident())
+        if len(threads) < 2:
+            time.sleep(0.05)  # or one thread might do all before the other wakes
 
-        make_pass([visit], DEPTH)
-        assert len(threads) == 2
+    transform.physical([visit], 1)
+    assert len(threads) == 2
+
+
+@pytest.mark.parametrize("shape", [(250, 200), (25, 40, 80)], ids=str)
+def test_sums_have_the_same_bits_with_a_sockets_threads_and_in_shared_memory(shape, monkeypatch):
+    found, chunks = set(), []
+    for share, threads in ("0", 1), ("0", 32), ("1", 3):
+        monkeypatch.setenv(sharing.SWITCH, share)
+        transform = plan(layout_of(shape, (RANKS, 1, 1)[: len(shape)]), complex, 4 * DEPTH, Workers(threads))
+        compiled = assert_kernels_see_every_number(transform)
+        (in_python,) = transform.spectral([lambda block, where: np.vdot(block, block)], 2, store=False)
+        found.add((*compiled, in_python))
+        chunks.append(transform.division.along_x.chunks)
+    assert len(found) == 1
+    assert chunks[0] > chunks[1]
 
 
 @pytest.mark.parametrize("fft", ["auto", "ducc0"])

@@ -16,7 +16,8 @@ SLAB_BYTES = 2**19  # of planes that go through y and z together: about a level-
 CHUNK_BYTES = 2**19  # at least, in one exchange: less would be all latency
 MESSAGE_BYTES = 2**16  # at least, where four chunks or more can have that
 CHUNKS = 16  # so that the buffers are a small part of the field, and little waiting is left at either end of a pass
-CHUNK_COLUMNS = 64  # enough for the threads of a socket; more would only leave the cache
+CHUNK_COLUMNS = 64  # unless the threads need more, which would only leave the cache
+TURNS = 8  # of the threads in a chunk: some then idle for at most an eighth of it
 RUN = 64  # vectors: a column then streams well, and a row's vectors are on few pages of memory
 ALIASING_RUN = 32  # runs of so many vectors are padded to an odd length, or they would compete for cache sets
 
@@ -129,6 +130,7 @@ class Division:
     cuts: tuple[int, ...]
     place: tuple[int, ...]
     depth: int
+    threads: int = 1  # the most on any rank
 
     @cached_property
     def rows(self) -> int:
@@ -141,15 +143,29 @@ class Division:
         return share(self.axes[-1].mode_length, self.cuts[1], self.place[1])
 
     @cached_property
-    def along_x(self) -> Parcels:
-        """The columns, numbered [strip][mode of y]. They are exchanged in every spectral pass."""
+    def _all_columns(self) -> int:
+        return len(self.strips) * math.prod(axis.n for axis in self.axes[1:-1])
+
+    @cached_property
+    def batch(self) -> int:
+        """The columns whose sums are added together. It depends neither on the threads nor on where the ranks run."""
         x, ranks = self.axes[0], self.cuts[0]
-        columns = len(self.strips) * math.prod(axis.n for axis in self.axes[1:-1])
-        most, column = _divide_up(columns, ranks), self.depth * x.n * x.vector_bytes
+        most, column = _divide_up(self._all_columns, ranks), self.depth * x.n * x.vector_bytes
         long_messages = min(most // 4, _divide_up(MESSAGE_BYTES * ranks, column))
         wanted = max(min(most // CHUNKS, CHUNK_COLUMNS), _divide_up(CHUNK_BYTES, column), long_messages)
-        group = _even_size(most, wanted) if ranks > 1 else most
-        return Parcels(ranks, x.n, columns, group, 1, self.depth, x.vector_bytes)
+        return _even_size(most, wanted) if ranks > 1 else most
+
+    @cached_property
+    def along_x(self) -> Parcels:
+        """The columns, numbered [strip][mode of y]. They are exchanged in every spectral pass.
+
+        A thread takes whole columns, so a chunk has as many batches as let the threads finish in the fewest turns.
+        """
+        x, most = self.axes[0], _divide_up(self._all_columns, self.cuts[0])
+        enough = max(min(self.threads, most), min(TURNS * self.threads, most // CHUNKS))
+        groups = range(self.batch, enough + self.batch, self.batch)
+        group = min(groups, key=lambda size: _divide_up(most, size) * _divide_up(size, self.threads))
+        return Parcels(self.cuts[0], x.n, self._all_columns, min(group, most), 1, self.depth, x.vector_bytes)
 
     @cached_property
     def along_x_in_place(self) -> Parcels:

@@ -108,10 +108,22 @@ class Lines:
 
         self._share(work, self._pieces(lines, rows, thread), thread)
 
-    def visit(self, visits: Visits, outer: Place, lines: int, first: int, thread: int | None = None) -> list[Any]:
-        """Visit lines that are this rank's from `first` on. Returns lists of the visits' sums, for `add_up`."""
-        if lines == 0:
+    def visit(
+        self, visits: Visits, outer: Place, lines: int, first: int, thread: int | None = None, batch: int | None = None
+    ) -> list[Any]:
+        """Visit lines that are this rank's from `first` on. Returns lists of the visits' sums, for `add_up`.
+
+        Those have the bits that a call for each `batch` of lines would give.
+        """
+        if lines <= 0:
             return []
+        batch = batch or lines
+        if batch < lines and batch % self._kernel_lines:  # a compiled block would lie in two batches
+            results = []
+            for part in ranges(lines, batch):
+                moved = outer._replace(first=outer.first + part.start)
+                results += self.visit(visits, moved, len(part), first + part.start, thread)
+            return results
         place, rows, start = outer.words(), visits.rows, first * self.numbers
 
         def in_python(thread: int, piece: range) -> list[Any]:
@@ -125,7 +137,12 @@ class Lines:
             return results
 
         if not visits.compiled:
-            return self._share(in_python, ranges(lines, self._python_lines), thread)
+            blocks = [
+                part[at : at + self._python_lines]
+                for part in ranges(lines, batch)
+                for at in range(0, len(part), self._python_lines)
+            ]
+            return self._share(in_python, blocks, thread)
 
         # A row of sums for each block, so that their total does not depend on which thread took which.
         row = 8 * visits.sums
@@ -139,7 +156,9 @@ class Lines:
             self._drive(thread, Job(*place, *inner, visits.load, visits.store, *blocks, *kernels, *totals))
 
         self._share(compiled, self._pieces(lines, rows, thread), thread)
-        total = np.frombuffer(sums)
-        if row:
-            total = total.reshape(-1, visits.sums).T.copy().sum(axis=1)  # NumPy adds pairwise along a contiguous axis
-        return [[total[part] for part in visits.parts]]
+        if not row:
+            return [[np.empty(0) for _ in visits.parts]]
+        by_block = np.frombuffer(sums).reshape(-1, visits.sums).T.copy()  # NumPy adds pairwise along a contiguous axis
+        each = -(-batch // self._kernel_lines)
+        totals = [by_block[:, at : at + each].sum(axis=1) for at in range(0, by_block.shape[1], each)]
+        return [[total[part] for part in visits.parts] for total in totals]

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers
-from parlep.transforms.exchange import SLOTS, Memory, Pipeline, meet, ranges, share
+from parlep.transforms.exchange import SLOTS, Memory, Pipeline, meet, share
 from parlep.transforms.generated.axis import Axis
 from parlep.transforms.generated.division import Division, Parcels
 from parlep.transforms.generated.lines import PIECES, Lines, Place, Table, Visits
@@ -71,7 +71,7 @@ class GeneratedTransform(Transform):
         self._axes = axes_of(layout.shape, dtype, width, layout.boundaries)
         self._pencils, self._pipeline = layout.pencils, Pipeline()
         cuts, place = (self._pencils.cuts, self._pencils.place) if self._pencils else ((1, 1), (0, 0))
-        self.division = division = Division(self._axes, cuts[:2], place[:2], depth)
+        self.division = division = Division(self._axes, cuts[:2], place[:2], depth, int(layout.team.max(workers.count)))
         progress = self._pipeline.progress if self._pencils else None
         self._lines = [Lines(axis, depth, workers, progress) for axis in self._axes]
         self.spectral_shape = len(division.columns), self._lines[0].numbers
@@ -143,18 +143,17 @@ class GeneratedTransform(Transform):
         def work(chunk: int) -> None:
             place, first = self._columns[chunk % SLOTS], chunk * parcels.group
             place.vectors.entries[self._own_points] = self._own_addresses + chunk * chunk_bytes
-            sums.extend(self._lines[0].visit(what, place, min(parcels.group, mine - first), first))
+            lines = min(parcels.group, mine - first)
+            sums.extend(self._lines[0].visit(what, place, lines, first, batch=self.division.batch))
 
         self.transpose_seconds += self._pipeline.run(parcels.chunks, exchange, work, load, store)
         return add_up(sums)
 
     def _spectral_in_place(self, what: Visits) -> list[Any]:
-        """It goes chunk by chunk as messages do, so that the sums have the same bits wherever the ranks run."""
         assert self._pencils
-        comm, sums = self._pencils.along(0), []
+        comm = self._pencils.along(0)
         self.transpose_seconds += meet(comm)
-        for chunk in ranges(self.spectral_shape[0], self.division.along_x.group):
-            sums += self._lines[0].visit(what, self._columns[0]._replace(first=chunk.start), len(chunk), chunk.start)
+        sums = self._lines[0].visit(what, self._columns[0], self.spectral_shape[0], 0, batch=self.division.batch)
         self.transpose_seconds += meet(comm)
         return add_up(sums)
 

@@ -144,6 +144,15 @@ def test_warnings():
     assert ["edge of the box" in found.warnings[0], "without equation.damping" in found.warnings[1]] == [True, True]
 
 
+def test_an_emptied_field_has_the_modes_of_a_free_particle_and_no_warning():
+    """Without interaction all charge goes to the lower trap, and the other's levels lie 0.3 above its own."""
+    equation = parlep.NLS(fields=["u", "v"], potential={"u": "x^2/2", "v": "x^2/2 + 0.3"})
+    ground = parlep.ground_state(parlep.Grid((-9, 9, 64)), equation, initial="exp(-x^2)", normalize_total=1)
+    found = parlep.modes(ground, 4)
+    assert found.frequencies == pytest.approx([0.3, 1, 1.3, 2], abs=1e-10)
+    assert found.warnings == []
+
+
 def test_all_the_modes_of_a_small_grid():
     grid, epsilon = ring(5, 6)
     found = find(grid, 5, interaction="n^2/2")

@@ -6,7 +6,7 @@ import argparse
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from parlep.cli import ground_state, options
 from parlep.errors import InputError, log
@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
     folder = RunFolder(args.output or case.name, team)
     path = folder.path / MODES_FILE
     if folder.on_root(lambda: _can_reuse(case, path, args)):
-        summary = {}
+        summary = folder.on_root(lambda: _stored(path))
     else:
         guess = folder.on_root(lambda: _earlier_state(case, folder.path / ground_state.RESULT))
         found = _find(case, guess, args)
@@ -81,6 +81,12 @@ def _can_reuse(case: Case, path: Path, args: argparse.Namespace) -> bool:
         raise InputError(f"--count: {path} holds {held} modes; {remedy}")
     count(args.excite, "--excite", 0, held - 1)
     return True
+
+
+def _stored(path: Path) -> dict[str, Any]:
+    from parlep.storage.states import SavedState
+
+    return {name: SavedState.open(path).read(name).tolist() for name in ("frequencies", "growth_rates")}
 
 
 def _earlier_state(case: Case, path: Path) -> Path | None:

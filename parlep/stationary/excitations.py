@@ -179,11 +179,11 @@ def _amplitudes(operator: Linearised, space: Subspace, chosen: list[Ritz]) -> tu
 
 def _unresolved(land: Landscape, u: np.ndarray, v: np.ndarray) -> list[str]:
     """High modes have finer ripples than the state, and reach further out."""
-    own = land.model.concerns(land.psi, 0.0)
+    own = land.concerns(land.psi)
     found: dict[str, str] = {}
     for j in reversed(range(len(u))):
         for part in (u[j], v[j]):
             if land.dot(part, part).sum() > 1e-6:
-                concerns = land.model.concerns(part, 0.0)
+                concerns = land.concerns(part)
                 found |= {kind: f"in mode {j} and perhaps above, {text}" for kind, text in concerns.items()}
     return [text for kind, text in found.items() if kind not in own]

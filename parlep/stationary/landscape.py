@@ -14,6 +14,7 @@ from parlep.models.spectral.model import SpectralModel
 from parlep.stationary.charges import HeldCharges
 
 _SHIFT = 3.0  # the preconditioner's α, in units of `scale`; from 1 to 5 makes little difference
+_LEFT_OVER = 1e-8  # a share of the charge
 
 
 @dataclass
@@ -81,6 +82,11 @@ class Landscape:
     def diagonal(self, psi: np.ndarray) -> np.ndarray:
         """The real W that multiplies each field in Hψ: its potential and its mean field."""
         return self.hamiltonian.diagonal(psi, 0.0)
+
+    def concerns(self, state: np.ndarray) -> dict[str, str]:
+        """The model's warnings about a state, but for fields that hold no more than what a solver left in them."""
+        charges = self.dot(state, state)
+        return self.model.concerns(state * self.each(charges > _LEFT_OVER * charges.sum()), 0.0)
 
     def in_modes(self, fields: np.ndarray, function: Callable[[np.ndarray], Any], out: np.ndarray) -> np.ndarray:
         """out ← function(λ - lowest) fields. Its argument has the axes (field, line, mode)."""

@@ -196,7 +196,7 @@ def _warnings_at_start(land: Landscape) -> list[str]:
 
 def _judged(land: Landscape, confined_at_first: set[str]) -> list[str]:
     """Refuse a minimum that exists only on the grid, and return the warnings about one that depends on the grid."""
-    concerns = land.model.concerns(land.psi, 0.0)
+    concerns = land.concerns(land.psi)
     existence.require_held(land)
     if "tail" in concerns:
         existence.refuse_collapse(land)

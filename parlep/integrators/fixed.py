@@ -16,7 +16,8 @@ from parlep.models.spectral.model import SpectralModel
 # The estimate is up to ten times the true error, and a run that is good to 1% must stay quiet.
 LARGE_ERROR = 0.1
 _ADVISED_ERROR = 0.01  # what the step that a warning names should give
-_STEPS_BETWEEN_ESTIMATES = 100  # an estimate costs up to two steps, on the smallest grids
+_STEPS_BETWEEN_ESTIMATES = 100  # an estimate costs about one step, on the smallest grids
+_SPARE_LOOKS = 8  # estimates just after jumps: so many at once, and one more for each regular estimate
 _LARGE_MISFIT = 0.05  # of a drive's range, between it and what a step's nodes see of it
 _STEPS_AHEAD = 256  # whose drives are looked at together
 _MOST_CUTS = 16  # of one step; a drive that jumps more often is hopelessly fast for it
@@ -24,7 +25,7 @@ _WARNINGS = ("long step", "fast drive")
 
 
 class FixedPace(Pace):
-    _saved = ("_wait", "_rate", "_watched", "_warned")
+    _saved = ("_wait", "_rate", "_watched", "_warned", "_looks")
 
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, step: float) -> None:
         super().__init__(integrator, model, state)
@@ -32,6 +33,7 @@ class FixedPace(Pace):
         self._estimate = None if integrator.method.name == "split" else Estimator(model, state)
         self._end = -math.inf
         self._wait = 0  # steps until the next estimate
+        self._looks = 0  # the estimates that jumps have called for
         self._rate = 0.0  # of the error, by the last estimate
         self._watched = 0.0  # the time that `error_estimate` covers
         self._warned = 0  # a bit for each of the warnings
@@ -70,7 +72,7 @@ class FixedPace(Pace):
         """A step with too many jumps to be cut at them all. Its work is whatever the energy gains."""
         energy = self.model.measure(self.state, time).energy
         if len(jumps) > _MOST_CUTS:
-            self._warn_of_drive(time, jumps[1].time - jumps[0].time)
+            self._warn_of_drive(time, (jumps[1].time - jumps[0].time) / 4)
             self._take(time, self.step)
         else:
             self._in_pieces(time, until, jumps)
@@ -80,41 +82,65 @@ class FixedPace(Pace):
         inside = [jump for jump in jumps if time < jump.before and jump.after < until]
         gaps = np.diff([jump.time for jump in jumps])
         if gaps.size and gaps.min() < self.step / 2:
-            self._warn_of_drive(time, float(gaps.min()))
+            self._warn_of_drive(time, float(gaps.min()) / 4)
         work = sum(self._jump_work(time, jump.after) for jump in jumps if jump.before <= time)
         saved, start = self.state.copy() if inside else self.state, time
         lost = self.integrator.charge_lost
         try:
-            for jump in inside:
-                work += self._take(start, jump.time - start) + self._jump_work(jump.before, jump.after)
-                start = jump.time
-            work += self._take(start, until - start if inside else self.step)
+            for end, jump in [*((jump.time, jump) for jump in inside), (until, None)]:
+                size = end - start if inside else self.step
+                if inside and any(each.before <= start <= each.after for each in jumps) and self._may_look():
+                    work += self._take_piece(start, size)
+                else:
+                    work += self._take(start, size)
+                work, start = work + (self._jump_work(jump.before, jump.after) if jump else 0.0), end
         except SolveError:
             self.state[...], self.integrator.charge_lost = saved, lost
             self.integrator.forget()
             raise
-        if jumps:  # the solution may be much faster from here on; look soon, but not at every jump of a square wave
-            self._wait = min(self._wait, max(self._wait - _STEPS_BETWEEN_ESTIMATES // 4, 0), 16)
+        if any(jump.before > time for jump in jumps) and self._may_look():  # the solution may be far faster from here
+            self._wait = 0
         return work + sum(self._jump_work(jump.before, until) for jump in jumps if jump.after >= until)
 
+    def _may_look(self) -> bool:
+        """Whether a jump may have an estimate of its own. Those of a square wave cannot all have one."""
+        is_allowed = self._looks < _SPARE_LOOKS + self._watched / self.step / _STEPS_BETWEEN_ESTIMATES
+        self._looks += is_allowed
+        return is_allowed
+
+    def _take_piece(self, time: float, size: float) -> float:
+        """The part of a step that follows a jump. It may be a whole pulse, so its error counts by itself."""
+        _, found, rate = self._attempt_measured(time, size, size, size)
+        self.error_estimate += rate * size
+        self._report(time, size, size, rate, self.error_estimate, found)
+        return self.integrator.accept()
+
     def _attempt_and_estimate(self, time: float, size: float) -> None:
-        span = self._watched + max(self._end - time, self.step)
-        if self._estimate is None:
-            found, step = None, self._attempt_twice(time, size, span)
-        else:
-            step = self.integrator.attempt(time, size)
-            found = self._estimate(step)
-            self._rate = float(found.error(self.step, span)) / span + step.solve_error / size
+        span, known = self._watched + max(self._end - time, self.step), self.step * _STEPS_BETWEEN_ESTIMATES
+        jump = self._jumps.following(time + size / 2, time + known, self.step).time
+        lasts = span if jump == math.inf else max(jump - time, size)
+        step, found, self._rate = self._attempt_measured(time, size, self.step, lasts)
         self._wait = _STEPS_BETWEEN_ESTIMATES
-        # One bad step in a long run is no bad run, so the error goes on at its mean rate.
-        known = self.step * _STEPS_BETWEEN_ESTIMATES
-        error = (self.error_estimate + self._rate * known) / (self._watched + known) * span
-        if error > LARGE_ERROR and not self._has_warned("long step"):
-            self._warn("long step", self._long_step(time, span, error, found))
+        if jump < math.inf:  # what follows the jump is not known
+            error = self.error_estimate + self._rate * lasts
+        else:  # one bad step in a long run is no bad run, so the error goes on at its mean rate
+            error = (self.error_estimate + self._rate * known) / (self._watched + known) * span
+        self._report(time, self.step, span, self._rate, error, found)
         if self._watched == 0 and self._end > time:
             self._check_motion(step, span)
 
-    def _attempt_twice(self, time: float, size: float, span: float) -> Step:
+    def _attempt_measured(
+        self, time: float, size: float, usual: float, span: float
+    ) -> tuple[Step, Oscillations | None, float]:
+        """An attempt, what it found, and the error per unit time over a span of steps of the `usual` size."""
+        if self._estimate is None:
+            step, error = self._attempt_twice(time, size)
+            return step, None, error / size
+        step = self.integrator.attempt(time, size)
+        found = self._estimate(step)
+        return step, found, float(found.error(usual, span)) / span + step.solve_error / size
+
+    def _attempt_twice(self, time: float, size: float) -> tuple[Step, float]:
         """A splitting has no polynomial. Two half steps show its error, of which they keep a part 2^-order."""
         integrator, state, before = self.integrator, self.state, self.state.copy()
         try:
@@ -128,19 +154,23 @@ class FixedPace(Pace):
         step = integrator.attempt(time, size)
         better -= step.after
         difference, norm = self.model.grid.team.sum([np.vdot(each, each).real for each in (better, before)])
-        self._rate = math.sqrt(difference / (norm or 1.0)) / (1 - 2.0**-integrator.method.order) / size
-        return step
+        return step, math.sqrt(difference / (norm or 1.0)) / (1 - 2.0**-integrator.method.order)
 
-    def _long_step(self, time: float, span: float, error: float, found: Oscillations | None) -> str:
+    def _report(
+        self, time: float, size: float, span: float, rate: float, error: float, found: Oscillations | None
+    ) -> None:
+        """Warn if the error is large, and name a step that would do over the span."""
+        if not error > LARGE_ERROR or self._has_warned("long step"):
+            return
         method = self.integrator.method
         if found is None:
             cause = "two half steps give another result"
-            advised = self.step * (_ADVISED_ERROR / SAFETY / max(error, self._rate * span)) ** (1 / method.order)
+            advised = size * (_ADVISED_ERROR / SAFETY / max(error, rate * span)) ** (1 / method.order)
         else:
-            frequency = found.worst_frequency(self.step, span)
+            frequency = found.worst_frequency(size, span)
             cause = f"the solution turns at an angular frequency near {frequency:.2g}, "
-            cause += f"{frequency * self.step:.2g} radians a step"
-            advised = found.longest_step(_ADVISED_ERROR, span, self.step * 1e-6, self.step / 2)
+            cause += f"{frequency * size:.2g} radians a step"
+            advised = found.longest_step(_ADVISED_ERROR, span, size * 1e-6, size / 2)
         remedies = f"take time.step = {_rounded_down(advised):g}, or give time.accuracy in place of the step"
         if isinstance(self.model, SpectralModel) and method.name not in ("density", "split"):
             remedies += (
@@ -148,9 +178,10 @@ class FixedPace(Pace):
                 "removes it"
             )
         outcome = "wholly wrong" if error > 1 else f"off by up to {error:.0%}"
-        return (
+        self._warn(
+            "long step",
             f"at t = {time:.6g} the step {self.step:g} is too long for order {method.order}: {cause}, so the result "
-            f"may be {outcome} however small the drifts are; {remedies}"
+            f"may be {outcome} however small the drifts are; {remedies}",
         )
 
     def _check_drives(self, time: float) -> None:

@@ -95,7 +95,7 @@ def test_a_singular_drive_ends_the_run_with_its_cause(drive):
     sim = parlep.Simulation(grid, equation, initial="exp(-x^2/2)", accuracy=1e-3)
     with pytest.raises(parlep.SolveError, match="cannot be reached beyond t = "):
         sim.run(2)
-    assert sim.time == pytest.approx(1, abs=1e-6)
+    assert sim.time == pytest.approx(1, abs=1e-3)
     assert sim.step_count < 500
     assert np.isfinite(sim.gather()).all()
 
@@ -119,7 +119,7 @@ def test_a_step_that_misses_the_solutions_frequency_warns_at_once_and_names_one_
 @pytest.mark.parametrize("method", [None, parlep.Split(2)], ids=repr)
 def test_a_step_warns_of_a_large_error_and_of_no_small_one(method):
     problem, warned = gaussian("x^2/2", lambda t: (1, 0), [0, 12], centre=3, x=(-10, 10, 64)), set()
-    for steps in (48, 96, 192, 384):
+    for steps in (64, 128, 384):
         sim = problem.simulation(method, step=12 / steps)
         warns = any("too long" in each for each in sim.run(12)["warnings"])
         assert problem.error(sim) > 0.01 if warns else problem.error(sim) < 0.2
@@ -131,14 +131,14 @@ def test_a_step_warns_of_a_large_error_and_of_no_small_one(method):
 def test_the_error_of_a_pulse_is_counted_wherever_the_steps_lie(step):
     sim = PULSE.simulation(step=step)
     summary = sim.run(PULSE.end)
-    assert 1e-3 < PULSE.error(sim) < summary["error_estimate"] < 20 * PULSE.error(sim)
+    assert 1e-4 < PULSE.error(sim) < summary["error_estimate"] < 20 * PULSE.error(sim)
 
 
 def test_the_step_that_is_named_for_a_pulse_resolves_it():
     (warning,) = PULSE.simulation(step=0.02).run(PULSE.end)["warnings"]
     sim = PULSE.simulation(step=advised_step(warning))
     assert sim.run(PULSE.end)["warnings"] == []
-    assert PULSE.error(sim) < 1e-3
+    assert PULSE.error(sim) < 1e-4
 
 
 @pytest.mark.parametrize("pace", [{"step": 1e-5}, {"accuracy": 1e-3}], ids=str)

@@ -47,7 +47,7 @@ class Projection:
             missing, total = rows @ (charges - now.charges), now.charges.sum()
             has_charges = (abs(missing) <= _ROUND_OFF * (abs(rows) @ charges)).all()
             has_energy = abs(energy - now.energy) <= _ROUND_OFF * now.scale or used >= reach
-            if (has_charges and has_energy) or not 0 < total < math.inf:
+            if (has_charges and has_energy) or not (0 < total < math.inf and math.isfinite(energy - now.energy)):
                 return
             # The first direction serves the second round too, which has next to nothing left to do.
             if not is_aimed or round_number > 1:

@@ -29,6 +29,8 @@ from parlep.models.spectral.solve import ModeSolve
 # The projection moves along (H - μ)ψ, which is as small as the step's change. So near a stationary state, the solve's
 # error must be a small part of that change, or so small that the energy does not feel it.
 _PART_OF_CHANGE, _SQUARE_IS_ROUND_OFF = 0.01, 1e-9
+# For the same reason, the filter must leave such a state alone: a change below so many tolerances, or this part of it.
+_STILL, _MOST_STILL = 30.0, 0.01
 
 
 class DensityStepper(Stepper):
@@ -49,7 +51,8 @@ class DensityStepper(Stepper):
 
     def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
         step = super().attempt(time, size, tolerance)
-        if self._reach:
+        still = min(_STILL * self._reach / 2, _MOST_STILL) * self.stages.scale
+        if self._reach and math.hypot(*self.stages.norms) > still:
             removed = self._filter.apply()
             self._reach += 2 * removed
             self.last_step = step = replace(step, solve_error=step.solve_error + removed, filtered=removed)

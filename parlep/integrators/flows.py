@@ -16,10 +16,14 @@ Bind = Callable[..., Pass]
 class Flows:
     """Moves the fields that the transform holds. Times are fractions of the table `h`, which is the step over hbar.
 
-    The symbol is raised by the table `shift`. `c` has so many `stages` for each field.
+    The symbol is raised by the table `shift`. `c` has so many `stages` for each field. With a `cut_off`, each kick
+    also divides the fields by 1 + (hW/cut_off)⁸.
     """
 
-    def __init__(self, force: Force, modes: Modes, bind: Bind, h: np.ndarray, shift: np.ndarray, stages: int) -> None:
+    def __init__(
+        self, force: Force, modes: Modes, bind: Bind, h: np.ndarray, shift: np.ndarray, stages: int, cut_off: float = 0
+    ) -> None:
+        self._cut_off = cut_off
         self._transform, self._fields = modes.transform, len(modes.rows)
         self._force, self._bind, self._stages = force, bind, stages
         self._before, self._after, self._span = np.zeros(()), np.zeros(()), np.zeros(())
@@ -51,16 +55,18 @@ class Flows:
         if variant not in self._kicks:
             source = source_for(self._force, self._transform.dtype)
             tables = {"before": self._before, "after": self._after, "node": self._node, "stage": self._stage}
-            self._kicks[variant] = self._bind(_kick(source, self._stages, *variant), source, **tables)
+            self._kicks[variant] = self._bind(_kick(source, self._stages, self._cut_off, *variant), source, **tables)
         self._before[...], self._after[...], self._node[...], self._stage[...] = before, after, node, stage or 0
         self._transform.physical([self._kicks[variant]], self._fields, load=origin == "block", store=after != 0)
 
 
-def _kick(source: ForceSource, s: int, origin: str, keeps: bool, goes_on: bool) -> Kernel:
+def _kick(source: ForceSource, s: int, cut_off: float, origin: str, keeps: bool, goes_on: bool) -> Kernel:
     body = [f"u{f} = c[{f * s} + stage]" if origin == "c" else f"u{f} = {origin}[{f}]" for f in source.fields]
     body += [*source.coefficients(), *source.variables("u"), *source.terms("node")]
     for f in source.fields:
         body.append(f"angle = -W{f}" if source.single else f"angle = -h * W{f}")
+        if cut_off:
+            body += [f"y = {1 / cut_off!r} * angle", "y *= y", "y *= y", f"u{f} *= 1.0 / (1.0 + y * y)"]
         if keeps:
             body += [f"u{f} *= cis(narrow(before) * angle)", f"c[{f * s} + stage] = u{f} - state[{f}]"]
         if goes_on:

@@ -8,6 +8,10 @@ from parlep.integrators.legendre import basis, gauss_rule, quadrature
 from parlep.models.spectral.mean_fields import MeanFields
 from parlep.models.spectral.solve import ModeSolve
 
+# Where the potential turns a field by more than this many radians from node to node, the stages cannot follow, and the
+# solution of their equations is near zero at the nodes. The guess fades there too; else it would magnify what is there.
+_CUT_OFF = 2.2
+
 
 class StrangGuess:
     """Goes from node to node in one substep each. Terms without a flow are left out: it is only a guess."""
@@ -15,7 +19,10 @@ class StrangGuess:
     def __init__(self, stages: Stages) -> None:
         linear, s = stages.linear, stages.s
         assert isinstance(linear, ModeSolve)
-        self._stages, self._flows = stages, Flows(stages.force, linear.modes, stages.bind, linear.h, linear.shift, s)
+        self._stages, self._flows = (
+            stages,
+            Flows(stages.force, linear.modes, stages.bind, linear.h, linear.shift, s, _CUT_OFF * s),
+        )
         self._nodes = gauss_rule(s)[0].astype(float)
         self._spans = [*np.diff(self._nodes, prepend=0.0).tolist(), 0.0]
         self._from_values = np.linalg.inv(basis(s, self._nodes)[1].astype(float))

@@ -13,7 +13,7 @@ from parlep.integrators.crk.stages import Stages
 from parlep.models.spectral.model import SpectralModel
 
 NOISE = 3e-7  # a few units of single-precision round-off: the smallest correction that its sweeps still get right
-LOOSE = 1e-6  # a solve that stops at such a correction needs no sweep in double
+LOOSE, LOOSE_IF_STIFF = 2e-7, 2e-6  # a solve that stops at such a correction needs no sweep in double
 FEWEST_POINTS = 2**14  # on fewer, the further passes cost more in calls and in compiling than they save
 _USUAL_RATE = 0.1  # of contraction, until two corrections have shown it
 
@@ -41,15 +41,15 @@ class MixedStages(Stages):
     def plan(self, tolerance: float, is_stiff: bool) -> Stages:
         """Prepare for a solve that stops at a correction of this size, and return the stages that take the guess.
 
-        The round-off of single precision is white. Where a potential `is_stiff`, sweeps hardly remove such noise, so
-        it may enter only if it is below the tolerance.
+        The round-off of single precision is white. Sweeps remove such noise slowly, above all where a potential
+        `is_stiff`, so it may enter the stages themselves only if it is below the tolerance.
         """
         self._tolerance, self._pending, self._next = 0.0, None, Sweep.DOUBLE
         self._sizes: list[float] = []
         if not 1e-150 < self.scale < 1e150:  # beyond those, the scale of the densities is no number
             return self
         self._tolerance = tolerance
-        starts_in_single = tolerance >= LOOSE or not is_stiff
+        starts_in_single = tolerance >= (LOOSE_IF_STIFF if is_stiff else LOOSE)
         self._single.follow(self._size, with_source=starts_in_single)
         if not starts_in_single:
             return self
@@ -81,8 +81,7 @@ class MixedStages(Stages):
         if self._next is Sweep.CORRECTION:
             is_resolved = max(expected, self._tolerance) > NOISE * sizes[self._in_double]
         else:
-            has_stalled = rate > 0.5 and sizes[-1] < 30 * NOISE
-            is_resolved = (expected > NOISE or self._tolerance >= LOOSE) and not has_stalled
+            is_resolved = rate < 0.5 or sizes[-1] > 3 * NOISE
         return self._next if is_resolved else Sweep.DOUBLE
 
     def _sweep_in_double(self, more: bool) -> float:

@@ -68,6 +68,15 @@ def test_a_polar_spinor_has_magnons():
     assert found.frequencies == pytest.approx(np.sqrt(sorted(squares)[1:9]), abs=1e-9)
 
 
+def test_a_ferromagnet_s_magnons_are_free_particles():
+    """ω = ε, with a zero mode for the direction of the spin: Kawaguchi and Ueda again."""
+    grid, epsilon = ring(6, 8)
+    interaction = "2*(n_p + n_o + n_m)^2 - (n_p - n_m)^2 - 2*abs(conj(p)*o + conj(o)*m)^2"
+    found = find(grid, 2, {"p": "1", "o": "0", "m": "0"}, fields=list("pom"), interaction=interaction)
+    assert found.ground.chemical_potential == pytest.approx(dict.fromkeys("pom", 2))
+    assert (found.frequencies, found.zero_modes) == (pytest.approx(epsilon[[1, 1]], abs=1e-9), 2)
+
+
 def test_a_kernel_and_a_symbol_shape_the_dispersion_relation():
     grid, epsilon = ring(15, 32)
     kernel = {"kernel": "exp(-k^2)", "strength": 0.7, "periodic": True}

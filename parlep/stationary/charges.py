@@ -24,6 +24,7 @@ class HeldCharges:
         self._shared = vectors[:, values > 0.5].T * ~self.alone
         self.rows = np.concatenate([np.eye(len(target))[self.alone], self._shared])
         self._span = span
+        self._holds_total = self.holds(1.0 * ~self.alone)
 
     def holds(self, row: np.ndarray) -> bool:
         """Whether that combination is fixed too."""
@@ -39,6 +40,9 @@ class HeldCharges:
         gram = self._shared * charges @ self._shared.T
         if not (gram.size and np.isfinite(gram).all()):
             return own
+        if self._holds_total:  # so that what the state leaves open, as when it is fully polarised, is common to all
+            common = overlaps[~self.alone].sum() / charges[~self.alone].sum() * ~self.alone
+            own, overlaps = own + common, overlaps - common * charges
         return own + self._shared.T @ np.linalg.pinv(gram, _NEGLIGIBLE, hermitian=True) @ self._shared @ overlaps
 
     def factors(self, charges: np.ndarray) -> np.ndarray:

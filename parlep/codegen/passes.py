@@ -14,6 +14,12 @@ from parlep.codegen import jit
 from parlep.codegen.translate import Types, translate
 
 _POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_int64
+_DATA_OFFSET = object.__basicsize__  # in NumPy's C interface, an array's data pointer follows its Python header
+
+
+def _address(array: np.ndarray) -> int | None:
+    """The same as `array.ctypes.data`, which takes longer than a whole pass over a small grid."""
+    return _POINTER.from_address(id(array) + _DATA_OFFSET).value
 
 
 def nest(header: str, body: Iterable[str]) -> list[str]:
@@ -78,11 +84,13 @@ class Pass:
         """Act on a block of shape (rows, n) that holds the points `where`, and return the sums."""
         sums = np.zeros(self.sums)
         count = where.stop - where.start
-        self._function(self.arguments, block.ctypes.data, block.strides[0], where.start, count, sums.ctypes.data)
+        self._function(self.arguments, _address(block), block.strides[0], where.start, count, _address(sums))
         return sums
 
     def point_at(self, name: str, rows: np.ndarray) -> None:
         """Use another array of the same type for one of the `rows`."""
+        if self._arrays[0][name] is rows:
+            return
         place = 2 * list(self._arrays[0]).index(name)
         self._arrays[0][name] = rows
         self._words[place : place + 2] = rows.ctypes.data, rows.strides[0]

@@ -49,6 +49,7 @@ class FusedTransform(Transform):
         self._plane = self.points // rows
 
         self._mine = [blocks.own(chunk) for chunk in blocks.chunks]
+        self._all_lines = ranges(columns, blocks.lines)
         self._first_lines = np.cumsum([0, *map(len, self._mine)]).tolist()
         self.spectral_shape = (self._first_lines[-1], nx)
         across = np.unravel_index(np.concatenate(self._mine), self._planes.shape[2:])
@@ -169,6 +170,9 @@ class FusedTransform(Transform):
                 self._fft(thread, block.reshape(source.shape), source, (2,), False, lines=True)
             return result
 
+        if self._blocks.cuts[0] == 1:
+            return add_up(self.workers.map(partial(work, self._work[:count], 0), self._all_lines))
+
         def landing(chunk: int) -> np.ndarray:
             return _shaped(self._landings[chunk % SLOTS], count, nx, len(self._mine[chunk]))
 
@@ -178,12 +182,9 @@ class FusedTransform(Transform):
             return self._pencils.start_transpose(0, (count, nx, len(chunks[chunk])), window, landing(chunk), inward)
 
         def along_x(chunk: int) -> None:
-            columns = landing(chunk) if self._blocks.cuts[0] > 1 else self._work[:count]
+            columns = landing(chunk)
             parts = ranges(columns.shape[2], self._blocks.lines)
             sums.extend(self._share(partial(work, columns, self._first_lines[chunk]), parts))
 
-        if self._blocks.cuts[0] == 1:
-            along_x(0)
-        else:
-            self.transpose_seconds += self._pipeline.run(len(chunks), exchange, along_x, load, store)
+        self.transpose_seconds += self._pipeline.run(len(chunks), exchange, along_x, load, store)
         return add_up(sums)

@@ -28,6 +28,8 @@ def visit_block(visits: Sequence[Visit], block: np.ndarray, where: slice) -> lis
 
 def add_up(by_block: Sequence[Sequence[Any]]) -> list[Any]:
     """Each visit's sums over the blocks, in their order; None for a visit that has none."""
+    if len(by_block) == 1:
+        return list(by_block[0])
     return [None if results[0] is None else sum(results[1:], results[0]) for results in zip(*by_block, strict=True)]
 
 

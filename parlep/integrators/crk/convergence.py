@@ -43,7 +43,7 @@ class Judge:
 
     def __init__(self, stages: Stages, kind: str, tolerance: float | None, most: int, can_escalate: bool) -> None:
         self._stages, self._kind, self._tolerance = stages, kind, tolerance
-        self._most, self._can_escalate = most, can_escalate
+        self._most, self._can_escalate, self._norm = most, can_escalate, stages.scale
         self.sizes: list[float] = []
         self._energy_effects: list[float] = []  # Σ |δ| |c| / ‖c‖ for each correction δ, relative to the state
         self.verdict = Verdict.GO_ON
@@ -53,11 +53,11 @@ class Judge:
     def __call__(self, correction: float) -> bool:
         """Take the 2-norm of a correction, and say whether the iteration is over."""
         stages = self._stages
-        change = math.hypot(*stages.norms)
+        change = math.hypot(*stages.norms.tolist())
         if not self.sizes:
             self._first_change = change
         # A real field that starts at zero may, in its own units, outgrow the whole state within one step.
-        scale = max(stages.scale, min(change, self._first_change) / 16) if stages.scale else change or 1.0
+        scale = max(self._norm, min(change, self._first_change) / 16) if self._norm else change or 1.0
         size = correction / scale
         self.sizes.append(size)
         self._energy_effects.append(min(stages.overlap / change / scale, size) if change else size)
@@ -89,13 +89,16 @@ class Judge:
         return count
 
     def _close_enough(self, size: float, change: float) -> bool:
-        rate = recent_contraction_rate(self.sizes)
         if self._tolerance is not None:
             self.expects_another = size * _contraction_rate(self.sizes, 1) > self._tolerance
             return size <= self._tolerance
         if self._kind != FIXED_POINT:
             effect = self._energy_effects[-1] if self._kind == ANDERSON else size
             return effect <= EPSILON * min(1.0, 8 * change + 0.1) and size <= LARGEST_LAST_CORRECTION
+        if min(size, size * _contraction_rate(self.sizes, 1)) > 10 * LARGEST_LAST_CORRECTION:
+            self.expects_another = True  # most sweeps are this far from the end, and need none of what follows
+            return False
+        rate = recent_contraction_rate(self.sizes)
         # A fixed-point iteration contracts steadily, so what is still to come can be summed in advance.
         effect, effect_rate = self._energy_effects[-1], recent_contraction_rate(self._energy_effects)
         goal = EPSILON * min(1.0, 4 * change + 0.01) * _last_over_remainder(effect_rate)

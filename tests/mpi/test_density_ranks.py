@@ -6,6 +6,7 @@ from families import member
 from mpi4py import MPI
 
 from parlep import DensityCRK, Split
+from parlep.integrators.crk import mixed
 
 pytestmark = pytest.mark.mpi
 
@@ -38,6 +39,18 @@ def test_early_stops(name):
     found = departures(shared, 3)
     assert max(found["energy"], found["charge"]) < 2e-14
     assert difference(shared, advanced(alone, 3)) < 1e-6
+
+
+@pytest.mark.parametrize("name", ["two fields", "space"])
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-12])
+def test_sweeps_in_single_precision(monkeypatch, name, tolerance):
+    double = advanced(member(name, DensityCRK(4), comm=MPI.COMM_SELF, tolerance=tolerance), 3)
+    monkeypatch.setattr(mixed, "FEWEST_POINTS", 0)
+    shared = member(name, DensityCRK(4), tolerance=tolerance)
+    found = departures(shared, 3)
+    assert "single_state" in shared.kernel_source()
+    assert max(found["energy"], found["charge"]) < 2e-14
+    assert difference(shared, double) < tolerance
 
 
 @pytest.mark.parametrize("name", ["two fields", "space"])

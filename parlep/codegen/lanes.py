@@ -173,5 +173,13 @@ def cis(angle: Lanes) -> Lanes:
     return join(sign * cosine, sign * rest * sine)
 
 
-FUNCTIONS = {each.__name__: each for each in (where, join, conj, times_i, dot, reciprocal, apply, cis)}
+def pade_cis(angle: Lanes) -> Lanes:
+    """Padé's (3, 3) approximant of `cis`, at a third of the cost. It has modulus 1, and lags by angle⁷/10⁵."""
+    square = angle * angle
+    square = where(compare("<", square, 1e4), square, 1e4)  # keeps its powers within single precision
+    half = join(1.0 - 0.1 * square, angle * (0.5 - square * (1 / 120)))
+    return half * half * (1.0 / dot(half, half))
+
+
+FUNCTIONS = {each.__name__: each for each in (where, join, conj, times_i, dot, reciprocal, apply, cis, pade_cis)}
 """What the source of a kernel may call."""

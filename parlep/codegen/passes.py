@@ -1,5 +1,6 @@
 """A pass: what happens to a block of a field in one space, as source that is compiled and bound to its arrays."""
 
+import copy
 import ctypes
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -94,6 +95,14 @@ class Pass:
         place = 2 * list(self._arrays[0]).index(name)
         self._arrays[0][name] = rows
         self._words[place : place + 2] = rows.ctypes.data, rows.strides[0]
+
+    def on(self, name: str, rows: np.ndarray) -> "Pass":
+        """A twin that uses another array for one of the `rows`. This pass does not keep that array alive."""
+        twin = copy.copy(self)
+        twin._arrays, twin._words = (dict(self._arrays[0]), self._arrays[1]), self._words.copy()
+        twin.arguments = _address(twin._words)
+        twin.point_at(name, rows)
+        return twin
 
     def assembly(self) -> str:
         return jit.assembly(translate(self.source, self.types))

@@ -16,8 +16,8 @@ Bind = Callable[..., Pass]
 class Flows:
     """Moves the fields that the transform holds. Times are fractions of the table `h`, which is the step over hbar.
 
-    The symbol is raised by the table `shift`. `c` has so many `stages` for each field. With a `cut_off`, each kick
-    also divides the fields by 1 + (hW/cut_off)⁸.
+    The symbol is raised by the table `shift`. `c` has so many `stages` for each field. With a `cut_off` the flows
+    serve for a guess: their phases are approximate, and each kick also divides the fields by 1 + (hW/cut_off)⁸.
     """
 
     def __init__(
@@ -28,7 +28,9 @@ class Flows:
         self._force, self._bind, self._stages = force, bind, stages
         self._before, self._after, self._span = np.zeros(()), np.zeros(()), np.zeros(())
         self._node, self._stage = np.zeros((), np.int64), np.zeros((), np.int64)
-        self._drift = modes.bind(_drift(modes.rows), h=h, shift=shift, span=self._span)
+        self._drift = modes.bind(
+            _drift(modes.rows, "pade_cis" if cut_off else "cis"), h=h, shift=shift, span=self._span
+        )
         self._kicks: dict[tuple[str, bool, bool], Pass] = {}
 
     def drift(self, span: float) -> None:
@@ -63,19 +65,20 @@ class Flows:
 def _kick(source: ForceSource, s: int, cut_off: float, origin: str, keeps: bool, goes_on: bool) -> Kernel:
     body = [f"u{f} = c[{f * s} + stage]" if origin == "c" else f"u{f} = {origin}[{f}]" for f in source.fields]
     body += [*source.coefficients(), *source.variables("u"), *source.terms("node")]
+    cis = "pade_cis" if cut_off else "cis"
     for f in source.fields:
         body.append(f"angle = -W{f}" if source.single else f"angle = -h * W{f}")
         if cut_off:
             body += [f"y = {1 / cut_off!r} * angle", "y *= y", "y *= y", f"u{f} *= 1.0 / (1.0 + y * y)"]
         if keeps:
-            body += [f"u{f} *= cis(narrow(before) * angle)", f"c[{f * s} + stage] = u{f} - state[{f}]"]
+            body += [f"u{f} *= {cis}(narrow(before) * angle)", f"c[{f * s} + stage] = u{f} - state[{f}]"]
         if goes_on:
-            body.append(f"block[{f}] = u{f} * cis(narrow({'after' if keeps else 'before + after'}) * angle)")
+            body.append(f"block[{f}] = u{f} * {cis}(narrow({'after' if keeps else 'before + after'}) * angle)")
     return Kernel(
         "kick", "Each field turns by exp(-iWt), which leaves the densities and so W as they are.", body, serial=True
     )
 
 
-def _drift(rows: Sequence[int]) -> Kernel:
-    body = [f"block[{f}] *= cis(narrow(-h * span * (symbol[{row}] + shift[{f}])))" for f, row in enumerate(rows)]
+def _drift(rows: Sequence[int], cis: str) -> Kernel:
+    body = [f"block[{f}] *= {cis}(narrow(-h * span * (symbol[{row}] + shift[{f}])))" for f, row in enumerate(rows)]
     return Kernel("drift", "Each mode turns by exp(-iλt).", body, serial=True)

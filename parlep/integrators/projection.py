@@ -41,17 +41,18 @@ class Projection:
 
         r vanishes on a stationary state, so the move along it goes no further than `reach` times the state's norm.
         """
-        rows, used, is_aimed = self._rows, 0.0, False
+        rows, used = self._rows, 0.0
         for round_number in range(_MOST_ROUNDS):
-            now = self._hamiltonian.invariants(self._state, time)
+            # The first direction serves the second round too, which has next to nothing left to do.
+            aims = round_number != 1
+            now = self._hamiltonian.invariants(self._state, time, self._gradient if aims else None)
             missing, total = rows @ (charges - now.charges), now.charges.sum()
             has_charges = (abs(missing) <= _ROUND_OFF * (abs(rows) @ charges)).all()
             has_energy = abs(energy - now.energy) <= _ROUND_OFF * now.scale or used >= reach
             if (has_charges and has_energy) or not (0 < total < math.inf and math.isfinite(energy - now.energy)):
                 return
-            # The first direction serves the second round too, which has next to nothing left to do.
-            if not is_aimed or round_number > 1:
-                (overlaps, square), is_aimed = self._aim(time, now.charges), True
+            if aims:
+                overlaps, square = self._aim(now.charges)
             self._scales[:] = along_charges(rows, now.charges, missing / 2)
             change = energy - now.energy - 2 * overlaps @ self._scales
             is_last = round_number == _MOST_ROUNDS - 1  # a move would leave its square in the charges
@@ -65,9 +66,8 @@ class Projection:
             if max(length, abs(self._scales).max()) < _LINEAR:
                 return
 
-    def _aim(self, time: float, charges: np.ndarray) -> tuple[np.ndarray, float]:
+    def _aim(self, charges: np.ndarray) -> tuple[np.ndarray, float]:
         """Leave r in the gradient's place, and return ⟨ψ, Hψ⟩ by field and ‖r‖²."""
-        self._hamiltonian.gradient(self._state, time, self._gradient)
         overlaps = self._sum(self._overlap)
         self._mu[:] = along_charges(self._rows, charges, self._rows @ overlaps)
         return overlaps, float(self._sum(self._subtract)[0])

@@ -183,15 +183,23 @@ class Transform(ABC):
 
     def take(self, fields: np.ndarray) -> None:
         """Store a stack of blocks, for a spectral pass to load."""
-        flat = fields.reshape(len(fields), -1)
-        self.physical([lambda block, where: np.copyto(block, flat[:, where])], len(fields), load=False)
+        self.physical([self._copy(fields, inward=True)], len(fields), load=False)
 
     def give(self, count: int, out: np.ndarray | None = None) -> np.ndarray:
         """The stack of blocks that a spectral pass has stored."""
         out = np.empty((count, *self.layout.local_shape), self.dtype) if out is None else out
-        flat = out.reshape(count, -1)
-        self.physical([lambda block, where: np.copyto(flat[:, where], block)], count, store=False)
+        self.physical([self.copy_to(out)], count, store=False)
         return out
+
+    def copy_to(self, out: np.ndarray) -> Visit:
+        """The physical visit that copies its block into a stack."""
+        return self._copy(out, inward=False)
+
+    def _copy(self, stack: np.ndarray, inward: bool) -> Visit:
+        flat = stack.reshape(len(stack), -1)
+        if inward:
+            return lambda block, where: np.copyto(block, flat[:, where])
+        return lambda block, where: np.copyto(flat[:, where], block)
 
     def _fft(
         self,

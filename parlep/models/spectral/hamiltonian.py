@@ -14,7 +14,6 @@ from parlep.models.force import ForceSource
 from parlep.models.schroedinger import NLSModel, density
 from parlep.models.spectral.modes import Modes
 from parlep.space.grid import Grid
-from parlep.transforms.transform import Visit
 
 
 class Invariants(NamedTuple):
@@ -85,11 +84,15 @@ class Hamiltonian:
         operators = self.operators.items()
         return {name: float(self.dot(state, each.at(time, state.copy())).sum()) for name, each in operators}
 
-    def invariants(self, state: np.ndarray, time: float) -> Invariants:
-        """The energy and the charges, by compiled passes and one forward transform."""
+    def invariants(self, state: np.ndarray, time: float, gradient: np.ndarray | None = None) -> Invariants:
+        """The energy and the charges, by one forward transform. One more, back, gives the `gradient` too."""
         self._look_at(state, time)
         (pointwise,) = self.transform.physical([self._passes.totals], len(state), load=False)
-        (kinetic,) = self.transform.spectral([self._passes.kinetic], len(state), store=False)
+        if gradient is None:
+            (kinetic,) = self.transform.spectral([self._passes.kinetic], len(state), store=False)
+        else:
+            kinetic, _ = self.transform.spectral([self._passes.kinetic, self._passes.multiply], len(state))
+            self._add_up(self._passes.add_force, state, time, gradient)
         sums = self.grid.team.sum([*(kinetic * self.mode_weight), *(pointwise * self.grid.weights)])
         parts = [*sums[:2], *self.operator_energies(state, time).values()]
         return Invariants(float(sum(parts)), sums[2:], float(sum(map(abs, parts))))
@@ -134,9 +137,11 @@ class Hamiltonian:
         """out ← A fields, and what a pass adds to that."""
         self.transform.take(fields)
         self.transform.spectral([self._passes.multiply], len(fields))
-        flat = out.reshape(len(out), -1)
-        visits: list[Visit] = [pointwise, lambda block, where: np.copyto(flat[:, where], block)]
-        self.transform.physical(visits, len(fields), store=False)
+        return self._add_up(pointwise, fields, time, out)
+
+    def _add_up(self, pointwise: Pass, fields: np.ndarray, time: float, out: np.ndarray) -> np.ndarray:
+        """out ← what the transform has stored, what a pass adds to that, and the operators' part."""
+        self.transform.physical([pointwise, self.transform.copy_to(out)], len(fields), store=False)
         for operator in self.operators.values():
             out += operator.at(time, fields.copy())
         return out

@@ -8,13 +8,14 @@ Ranks of one host skip it: they read and write their columns in each other's mem
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from parlep.base.workers import Workers
+from parlep.codegen.passes import Kernel, Pass
 from parlep.transforms.exchange import SLOTS, Memory, Pipeline, meet, share
 from parlep.transforms.generated.axis import Axis
 from parlep.transforms.generated.division import Division, Parcels
@@ -37,6 +38,13 @@ def axes_of(shape: tuple[int, ...], dtype: DTypeLike, width: int, boundaries: Se
 def _columns(parcels: Parcels, points: np.ndarray) -> Place:
     """The columns of one chunk, given the addresses of the first one's points."""
     return Place(Table(points), Table(np.arange(parcels.group) * parcels.column_bytes), parcels.row_bytes)
+
+
+@cache
+def _copying(count: int, inward: bool, dtype: np.dtype, grain: int) -> Pass:
+    line = "block[{0}] = stack[{0}]" if inward else "stack[{0}] = block[{0}]"
+    kernel = Kernel("copy", "Between the block and a stack.", map(line.format, range(count)))
+    return Pass(kernel, dtype, {"stack": np.empty((0, 0), dtype)}, {}, grain)
 
 
 class _Slab:
@@ -202,6 +210,13 @@ class GeneratedTransform(Transform):
             for index in range(len(slabs)):
                 whole(None, index)
         return add_up([block for slab in sums for block in slab])
+
+    def _copy(self, stack: np.ndarray, inward: bool) -> Visit:
+        """Compiled, so that the whole pass is: blocks for Python are too large for the cache."""
+        flat = stack.reshape(len(stack), -1)
+        if flat.dtype != self.dtype or flat.shape[1] != self.points or not flat.flags.c_contiguous:
+            return super()._copy(stack, inward)
+        return _copying(len(flat), inward, self.dtype, self.grain).on("stack", flat)
 
     def _checked(self, visits: Sequence[Visit], count: int, load: int, store: int) -> Visits:
         """Compiled code checks no bounds, so what would take it past its arrays is refused here."""

@@ -208,3 +208,17 @@ def test_a_cloud_that_is_not_alone_is_warned_of():
 def test_a_run_whose_energy_drifts_asks_for_no_energy_density():
     sim = simulation(TOGETHER, parlep.Split(2), step=END)
     assert sim.run(END)["energy_drift"] > 1e-6
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize(("shape", "threads"), [((49,), 1), ((46, 37), 2)])
+def test_a_constant_kernel_is_a_contact_interaction_on_any_grid(shape, threads, periodic):
+    grid, fields = parlep.Grid(*((-6, 6, n) for n in shape)), []
+    for terms in {"long_range": {"kernel": "3", "periodic": periodic}}, {"interaction": "3/2*n^2"}:
+        start = "exp(i*x - x^2)" if len(shape) == 1 else "exp(i*x - x^2 - y^2)"
+        sim = parlep.Simulation(
+            grid, parlep.NLS(**terms), parlep.DensityCRK(6), step=0.02, initial=start, threads=threads
+        )
+        sim.run(END)
+        fields.append(sim.gather())
+    assert abs(fields[0] - fields[1]).max() < 1e-13

@@ -12,6 +12,7 @@ import shlex
 import subprocess
 import tempfile
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,8 @@ OPTIONS = {
     "one-soliton": "--set time.end=120 --set output.snapshots=0.8",
     "quintic": "--set time.end=12.4",
 }
+# The cases whose snapshots are also shown side by side, each with the power of the density that is drawn.
+STRIPS = {"dark-matter": 0.33, "dipolar-droplets": 1.0}
 # The files that each page's commands write, and the names under which it shows them.
 PAGES = {
     "analysis.md": {
@@ -81,6 +84,8 @@ def draw_case(name: str, work: Path) -> None:
     axes.set_axis_off()
     size = abs(view.values).max()
     colours = {"cmap": "magma", "vmin": 0} if view.kind == "density" else {"cmap": "RdBu_r", "vmin": -size}
+    if name in STRIPS:
+        view = replace(view, values=size * (view.values / size) ** STRIPS[name])
     if "t" in view.points:
         axes.pcolormesh(*view.points.values(), view.values.T, shading="gouraud", vmax=size, **colours)
     else:
@@ -89,6 +94,27 @@ def draw_case(name: str, work: Path) -> None:
     figure.savefig(work / f"{name}.png")
     (IMAGES / "gallery").mkdir(exist_ok=True)
     shrink(work / f"{name}.png", IMAGES / "gallery" / f"{name}.png", 64, SIDE)
+    if name in STRIPS:
+        draw_strip(name, work)
+
+
+def draw_strip(name: str, work: Path) -> None:
+    """The last six snapshots on the plane z = 0, each scaled to its own peak."""
+    states = Source(work / name).snapshots()[-6:]
+    planes = [views(state, ["psi"], [{"z": state.shape["z"] // 2}])[0] for state in states]
+    extent = np.ravel([points[[0, -1]] for points in planes[0].points.values()])
+    aspect = np.ptp(extent[2:]) / np.ptp(extent[:2])
+    rows = 1 if aspect > 0.9 else 2
+    figure = Figure(figsize=(10, 10 * aspect * rows**2 / 6), dpi=100, facecolor="black")
+    grid = figure.subplots(rows, 6 // rows, gridspec_kw={"wspace": 0, "hspace": 0})
+    figure.subplots_adjust(0, 0, 1, 1)
+    for axes, state, plane in zip(grid.flat, states, planes, strict=True):
+        shown = (plane.values.T / plane.values.max()) ** STRIPS[name]
+        axes.imshow(shown, "magma", origin="lower", extent=extent, interpolation="spline36", vmin=0, vmax=1)
+        axes.text(0.04, 0.96, f"t = {state.time:g}", color="white", va="top", transform=axes.transAxes)
+        axes.set_axis_off()
+    figure.savefig(work / f"{name}-strip.png")
+    shrink(work / f"{name}-strip.png", IMAGES / f"{name}.png", 96, 1000)
 
 
 def draw_page(page: str, work: Path) -> None:

@@ -4,6 +4,7 @@ from . import (
     analysis,
     large,
     long,
+    long_range,
     memory,
     model,
     modes,
@@ -38,6 +39,7 @@ PARTS = {
         oversubscribed,
         model,
         walls,
+        long_range,
         analysis,
         modes,
     )

@@ -63,6 +63,43 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path, name):
     assert resumed.work == unbroken.work
 
 
+@pytest.mark.parametrize("points", [64, 300])
+def test_the_error_estimate_of_a_step_is_its_error(points):
+    """On the larger grid it comes from a sample of the points."""
+    sim, fine = (cloud(Split(order), step, shape=(points, points)) for order, step in ((2, 0.002), (4, 0.001)))
+    estimate = sim.run(0.002, progress="none")["error_estimate"]
+    assert estimate == pytest.approx(relative_error(sim.gather(), advanced(fine, 2).gather()), rel=0.3)
+
+
+@pytest.mark.parametrize("name", ["line", "shaken"])
+def test_the_local_residual_is_that_of_the_last_step_and_reading_it_changes_nothing(name):
+    sim, twin = (advanced(member(name, Split(2)), 2) for _ in range(2))
+    before, step = sim.gather(), advanced(sim, 1).evolution.integrator.recall()
+    assert abs(step.before[0] - before).max() < 1e-14
+    assert abs(sim.local_energy_residual()).max() > 1e-6
+    assert np.array_equal(advanced(sim, 1).gather(), advanced(twin, 2).gather())
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("interaction", ["sqrt(0.1499 - t)*n^2", "(1.02 - n)^1.5 - 9*n^2"], ids=["drive", "force"])
+def test_a_step_that_is_not_finite_leaves_the_state_alone(interaction, order):
+    sim = cloud(Split(order), interaction=interaction)
+    with pytest.raises(parlep.SolveError, match="not finite"):
+        for _ in range(20):
+            before = sim.gather()
+            sim.advance()
+    assert np.array_equal(sim.gather(), before)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_force_that_overflows_leaves_the_state_alone():
+    sim = cloud(Split(2), interaction="n^3")
+    sim.state["psi"] = before = 1e100 * sim.gather()
+    with pytest.raises(parlep.SolveError, match="not finite"):
+        sim.advance()
+    assert np.array_equal(sim.gather(), before)
+
+
 def test_rotation_is_refused_by_name():
     with pytest.raises(parlep.InputError, match=r'"split" cannot solve.*equation\.rotation has no exact flow'):
         member("rotating", Split())

@@ -52,11 +52,18 @@ class Integrator(ABC):
 
     @abstractmethod
     def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
-        """Work out a step and leave the state alone, or raise StepFailure. A `tolerance` replaces the solver's."""
+        """Work out a step, or raise StepFailure. A `tolerance` replaces the solver's.
+
+        The state is left alone, unless the method's steps are never rejected: then a step may come back `taken`.
+        """
 
     @abstractmethod
     def accept(self) -> float:
         """Move the state to the end of the last attempt, and return the work that the drives did during it."""
+
+    def recall(self) -> Step | None:
+        """The last step, for a reader of its stages. An integrator that does not keep them works them out now."""
+        return self.last_step
 
     def power(self, step: Step) -> Any:
         """At each of this rank's points, the drives' mean power during a step."""

@@ -139,7 +139,7 @@ class Controller(Pace):
         jumps_now = has_edge or any(True for _ in self._jumps.within(time, time, scale))
         step, end, jumps_at_end = self._attempt_until_good(time, until, scale)
         if self._count == 0:
-            self._check_motion(step, self._span)
+            self._check_motion(self._span)
         work = self._jump_work(time, time + 2 * instant(time, scale)) if jumps_now else 0.0
         work += self.integrator.accept()
         if jumps_at_end or has_edge:

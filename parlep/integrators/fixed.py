@@ -10,7 +10,8 @@ from parlep.integrators.base import Integrator
 from parlep.integrators.drives import Jump, instant
 from parlep.integrators.estimate import SAFETY, Estimator, Oscillations
 from parlep.integrators.pace import Move, Pace
-from parlep.models.base import Model, Step
+from parlep.integrators.splitting import SplitStepper
+from parlep.models.base import Model
 from parlep.models.spectral.model import SpectralModel
 
 # The estimate is up to ten times the true error, and a run that is good to 1% must stay quiet.
@@ -110,7 +111,7 @@ class FixedPace(Pace):
 
     def _take_piece(self, time: float, size: float) -> float:
         """The part of a step that follows a jump. It may be a whole pulse, so its error counts by itself."""
-        _, found, rate = self._attempt_measured(time, size, size, size)
+        found, rate = self._attempt_measured(time, size, size, size)
         self.error_estimate += rate * size
         self._report(time, size, size, rate, self.error_estimate, found)
         return self.integrator.accept()
@@ -119,7 +120,7 @@ class FixedPace(Pace):
         span, known = self._watched + max(self._end - time, self.step), self.step * _STEPS_BETWEEN_ESTIMATES
         jump = self._jumps.following(time + size / 2, time + known, self.step).time
         lasts = span if jump == math.inf else max(jump - time, size)
-        step, found, self._rate = self._attempt_measured(time, size, self.step, lasts)
+        found, self._rate = self._attempt_measured(time, size, self.step, lasts)
         self._wait = _STEPS_BETWEEN_ESTIMATES
         if jump < math.inf:  # what follows the jump is not known
             error = self.error_estimate + self._rate * lasts
@@ -127,34 +128,18 @@ class FixedPace(Pace):
             error = (self.error_estimate + self._rate * known) / (self._watched + known) * span
         self._report(time, self.step, span, self._rate, error, found)
         if self._watched == 0 and self._end > time:
-            self._check_motion(step, span)
+            self._check_motion(span)
 
     def _attempt_measured(
         self, time: float, size: float, usual: float, span: float
-    ) -> tuple[Step, Oscillations | None, float]:
-        """An attempt, what it found, and the error per unit time over a span of steps of the `usual` size."""
+    ) -> tuple[Oscillations | None, float]:
+        """Attempt a step. Return what was found, and the error per unit time over a span of `usual` steps."""
         if self._estimate is None:
-            step, error = self._attempt_twice(time, size)
-            return step, None, error / size
+            assert isinstance(self.integrator, SplitStepper)
+            return None, self.integrator.attempt_measured(time, size) / size
         step = self.integrator.attempt(time, size)
         found = self._estimate(step)
-        return step, found, float(found.error(usual, span)) / span + step.solve_error / size
-
-    def _attempt_twice(self, time: float, size: float) -> tuple[Step, float]:
-        """A splitting has no polynomial. Two half steps show its error, of which they keep a part 2^-order."""
-        integrator, state, before = self.integrator, self.state, self.state.copy()
-        try:
-            for start in (time, time + size / 2):
-                integrator.attempt(start, size / 2)
-                integrator.accept()
-            better = state.copy()
-        finally:
-            state[...] = before
-            integrator.forget()
-        step = integrator.attempt(time, size)
-        better -= step.after
-        difference, norm = self.model.grid.team.sum([np.vdot(each, each).real for each in (better, before)])
-        return step, math.sqrt(difference / (norm or 1.0)) / (1 - 2.0**-integrator.method.order)
+        return found, float(found.error(usual, span)) / span + step.solve_error / size
 
     def _report(
         self, time: float, size: float, span: float, rate: float, error: float, found: Oscillations | None

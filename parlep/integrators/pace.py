@@ -11,7 +11,7 @@ from parlep.equations.nls import NLS
 from parlep.integrators.base import Integrator
 from parlep.integrators.drives import Jumps
 from parlep.integrators.pulses import Pulses
-from parlep.models.base import Model, Step
+from parlep.models.base import Model
 from parlep.models.spectral.model import SpectralModel
 
 _NO_MOTION = 1e-9  # radians in a whole run
@@ -70,21 +70,21 @@ class Pace(ABC):
         work = self.model.measure(self.state, after).energy - self.model.measure(self.state, before).energy
         return work if math.isfinite(work) else 0.0  # the step itself reports a drive that is not finite
 
-    def _check_motion(self, step: Step, span: float) -> None:
+    def _check_motion(self, span: float) -> None:
         """Warn if nothing moves, and nothing could: beside a stationary state, the grid's short waves would."""
         model, grid = self.model, self.model.grid
         if not isinstance(model.equation, NLS):
             return
-        change, norm = grid.team.sum([np.vdot(each, each).real for each in (step.c[:, 0], self.state)])
-        turned = span * (math.sqrt(change / (norm or 1.0)) / step.size + abs(step.turn).max())
-        if turned > _NO_MOTION:
-            return
         if isinstance(model, SpectralModel):
-            fastest = float(grid.team.max(abs(model.modes.table).max()))
+            fastest = float(grid.team.max(max(model.modes.table.max(), -model.modes.table.min())))
         else:
             shortest_wave = math.pi * grid.shape[0] / (grid.bounds[0][1] - grid.bounds[0][0])
             fastest = max(map(abs, model.equation.dispersion.values())) * shortest_wave**2
-        if 0 < fastest * span / model.hbar < _NO_MOTION:
+        if not 0 < fastest * span / model.hbar < _NO_MOTION or not (step := self.integrator.recall()):
+            return
+        change, norm = grid.team.sum([np.vdot(each, each).real for each in (step.c[:, 0], self.state)])
+        turned = span * (math.sqrt(change / (norm or 1.0)) / step.size + abs(step.turn).max())
+        if turned <= _NO_MOTION:
             grid.team.warn(
                 f"nothing moves: the whole run turns the phase by about {turned:.0e} radians; if the equation's terms "
                 f"are energies in laboratory units, set equation.hbar (it is {model.hbar:g}, and 1.0545718e-34 in SI)"

@@ -1,7 +1,7 @@
 """Split-step: kicks and drifts in turn. Each is exact and keeps the charge."""
 
-from dataclasses import replace
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from parlep.integrators.solver import Solver
 from parlep.models.base import Model, Step
 from parlep.models.force import ForceSource
 from parlep.models.spectral.model import SpectralModel
+from parlep.transforms.transform import Visit
+
+# On a grid with more points, an error is measured at every so many, so that it takes next to no memory. A prime
+# stride visits every row and every column.
+_MOST_COMPARED, _STRIDE = 2**16, 37
 
 
 class Splitting(NamedTuple):
@@ -21,6 +26,11 @@ class Splitting(NamedTuple):
 
     kicks: tuple[float, ...]
     drifts: tuple[float, ...]
+
+    def twice(self) -> "Splitting":
+        """Two half steps as one."""
+        kicks = (*self.kicks[:-1], self.kicks[-1] + self.kicks[0], *self.kicks[1:])
+        return Splitting(tuple(each / 2 for each in kicks), tuple(each / 2 for each in 2 * self.drifts))
 
 
 def _symmetric(outer: tuple[float, ...], length: int) -> tuple[float, ...]:
@@ -48,7 +58,12 @@ SPLITTINGS = {
 
 
 class SplitStepper(Integrator):
-    """The time moves with the drifts. A step's `c` has one stage, which is its whole change."""
+    """The time moves with the drifts. A step's `c` has one stage, which is its whole change.
+
+    A step is worked out in the transform's own memory, and lands in the state during `attempt`, since none is ever
+    rejected. The array of the change then takes no memory until `recall` writes to it. Drives and long-range terms
+    need that array, and so does a force that is no polynomial, whose last kick may fail at some points only.
+    """
 
     model: SpectralModel
     name, sweeps = "none", 0
@@ -59,8 +74,10 @@ class SplitStepper(Integrator):
         self._change, self._h, self._zeros = aligned(state.shape, complex), np.zeros(()), np.zeros(len(state))
         self._driven = aligned((len(model.force.driven), state[0].size), float)
         self._flows = Flows(model.force, self.model.modes, self._bind, self._h, self._zeros, 1)
-        add = [f"state[{f}] += c[{f}]" for f in range(len(state))]
-        self._add = self._bind(Kernel("finish", "state += c.", add), ForceSource(model.force))
+        self._uses_change = bool(model.force.driven or self.model.mean_fields or model.force.degree() == math.inf)
+        source, self._last_span = ForceSource(model.force), np.zeros(())
+        self._end = self._bind(_sum(source) if self._uses_change else _last_kick(source), source, span=self._last_span)
+        self._land = self._bind(_land(source), source)
 
     def _bind(self, kernel: Kernel, source: ForceSource, **tables: np.ndarray) -> Pass:
         model, fields = self.model, len(self.state)
@@ -70,13 +87,56 @@ class SplitStepper(Integrator):
         return model.compiler.bind(kernel, complex, model.carrier.grain, rows, **tables)
 
     def attempt(self, time: float, size: float, tolerance: float | None = None) -> Step:
-        self._h[...], self._work = size / self.model.hbar, 0.0
-        (kicks, drifts), mean_fields = self._splitting, self.model.mean_fields
-        for index, fraction in enumerate(kicks):
+        self.last_step = None
+        self._work = self._march(self._splitting, time, size)
+        team = self.model.grid.team
+        # A value that is not finite spreads to every point in one transform, and then none lands.
+        if (self._uses_change and team.max(not np.isfinite(self._change).all())) or team.max(self._show(self._land))[0]:
+            raise StepFailure(f"the solution is not finite after the step from t = {time:.10g}")
+        self.last_step = Step(self.state, self._change[:, None], np.array([[0.5]]), time, size, self._zeros, taken=True)
+        return self.last_step
+
+    def accept(self) -> float:
+        return self._work
+
+    def attempt_measured(self, time: float, size: float) -> float:
+        """Make an attempt, and return its relative error, from two half steps, which keep a part 2^-order of it."""
+        stride = 1 if math.prod(self.model.grid.shape) <= _MOST_COMPARED else _STRIDE
+        sample = self.state.reshape(len(self.state), -1)[:, ::stride]
+        better = np.empty(sample.shape, complex)
+
+        def keep(block: np.ndarray, where: slice) -> None:
+            better[:, -(-where.start // stride) : -(-where.stop // stride)] = block[:, -where.start % stride :: stride]
+
+        self._march(self._splitting.twice(), time, size)
+        self._show(keep)
+        self.attempt(time, size)
+        norm = np.vdot(better, better).real
+        better -= sample
+        difference, norm = self.model.grid.team.sum([np.vdot(better, better).real, norm])
+        return math.sqrt(difference / (norm or 1.0)) / (1 - 2.0**-self.method.order)
+
+    def recall(self) -> Step | None:
+        """A splitting is symmetric, so the step back from the state gives the change."""
+        if step := self.last_step:
+            state, change = (each.reshape(len(each), -1) for each in (self.state, self._change))
+
+            def subtract(block: np.ndarray, where: slice) -> None:
+                change[:, where] = state[:, where] - block
+
+            self._march(self._splitting, step.end, -step.size)
+            self._show(subtract)
+        return step
+
+    def _march(self, splitting: Splitting, time: float, size: float) -> float:
+        """Go from the state to where `_show` can end the step, and return the drives' work."""
+        (kicks, drifts), mean_fields, work = splitting, self.model.mean_fields, 0.0
+        self._h[...], self._last_span[...] = size / self.model.hbar, kicks[-1]
+        for index, fraction in enumerate(kicks if self._uses_change else kicks[:-1]):
             now, is_last = time + size * sum(drifts[:index]), index == len(drifts)
             if len(self._driven):
-                # At a jump, the kicks at the step's ends must see the step's own side of it.
-                now = just_inside(time, size)[is_last] if index == 0 or is_last else now
+                if index == 0 or is_last:  # at a jump, these kicks must see the step's own side of it
+                    now = just_inside(min(time, time + size), abs(size))[is_last == (size > 0)]
                 self.model.coefficients.tabulate([now], self._driven)
             stage = 0 if is_last or len(self._driven) else None
             if index == 0:
@@ -86,15 +146,14 @@ class SplitStepper(Integrator):
             spans = (fraction, 0.0) if is_last else (0.0, fraction)
             self._flows.kick(*spans, first=index == 0, stage=stage, from_c=bool(mean_fields))
             if len(self._driven):
-                self._work += size * fraction * self._power(now)
+                work += size * fraction * self._power(now)
             if not is_last:
                 self._flows.drift(drifts[index])
-        # A value that is not finite spreads to every point in one transform.
-        if self.model.grid.team.max(not np.isfinite(self._change.reshape(len(self.state), -1)[:, 0]).all()):
-            self.last_step = None
-            raise StepFailure(f"the solution is not finite after the step from t = {time:.10g}")
-        self.last_step = Step(self.state, self._change[:, None], np.array([[0.5]]), time, size, self._zeros)
-        return self.last_step
+        return work
+
+    def _show(self, visit: Visit) -> Any:
+        """Let a visitor see the fields at the end of the march, and return its sums."""
+        return self.model.carrier.physical([self._end, visit], len(self.state), not self._uses_change, store=False)[1]
 
     def _power(self, time: float) -> float:
         model, total = self.model, 0.0
@@ -105,8 +164,23 @@ class SplitStepper(Integrator):
             total += model.grid.partial_integral(model.coefficients.power(values), slab)
         return float(model.grid.team.sum(total))
 
-    def accept(self) -> float:
-        assert self.last_step
-        self.model.carrier.physical([self._add], len(self.state), load=False, store=False)
-        self.last_step = replace(self.last_step, taken=True)
-        return self._work
+
+def _last_kick(source: ForceSource) -> Kernel:
+    body = [f"u{f} = block[{f}]" for f in source.fields]
+    body += [*source.coefficients(), *source.variables("u"), *source.terms("0")]
+    body += [f"block[{f}] = u{f} * cis(-h * span * W{f})" for f in source.fields]
+    return Kernel("last_kick", "Each field turns by exp(-iWt).", body, serial=True)
+
+
+def _sum(source: ForceSource) -> Kernel:
+    return Kernel("sum", "block ← state + c.", [f"block[{f}] = state[{f}] + c[{f}]" for f in source.fields])
+
+
+def _land(source: ForceSource) -> Kernel:
+    body = [f"u{f} = block[{f}]" for f in source.fields]
+    body.append(f"is_finite = {' + '.join(f'dot(u{f}, u{f})' for f in source.fields)} < 1e308")
+    for f in source.fields:
+        parts = (f"where(is_finite, u{f}.{part}, state[{f}].{part})" for part in ("real", "imag"))
+        body.append(f"state[{f}] = join({', '.join(parts)})")
+    body.append("sums[0] += 1.0 - is_finite")
+    return Kernel("land", "state ← block where that is finite; sums ← the number of other points.", body, 1)

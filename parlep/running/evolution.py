@@ -191,13 +191,13 @@ class Evolution:
         return self.model.energy_density(self.fields, self.time)
 
     def local_energy_residual(self) -> np.ndarray:
-        step = self.integrator.last_step
+        step = self.integrator.recall()
         if step is None or not step.taken:
             return np.zeros(self.grid.local_shape)
         return self.grid.cell_means(self.model.local_residual(step) - self.integrator.power(step))
 
     def local_charge_residual(self) -> np.ndarray:
-        step = self.integrator.last_step
+        step = self.integrator.recall()
         if step is None or not step.taken:
             return np.zeros(self.grid.local_shape)
         return abs(self.model.local_charge_residual(step)).reshape(-1, *self.grid.local_shape).max(axis=0)

@@ -27,7 +27,7 @@ def ripple(psi):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_two_branches_of_a_rabi_coupled_mixture(sign):
-    """Goldstein and Meystre's Bogoliubov spectrum, with total density 1."""
+    """Linearising about total density 1 gives ω² = ε(ε + g + g₁₂) and (ε + Ω)(ε + Ω + g - g₁₂)."""
     g, g12, omega = 1.0, 0.6, 0.7
     interaction = f"{g}/2*(n_u^2 + n_v^2) + {g12}*n_u*n_v - {omega}*real(conj(u)*v)"
     initial = {"u": "sqrt(0.5) + 1e-5*cos(x)", "v": f"sqrt(0.5) + {sign}*1e-5*cos(x)"}

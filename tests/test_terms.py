@@ -114,6 +114,21 @@ def test_the_books_of_a_uniform_state_balance_though_no_projection_can_move_its_
     assert max(summary["energy_drift"], summary["charge_drift"]) < 1e-13
 
 
+def test_a_field_keeps_its_digits_while_it_decays_far_below_the_round_off_of_its_books():
+    """Without an interaction, exp(ix) is multiplied by exp(-it/2 - loss t/2)."""
+    grid, method = parlep.Grid(x=(0, 2 * np.pi, 8)), parlep.DensityCRK(6)
+    sim = parlep.Simulation(grid, parlep.NLS(loss=20), method, initial="exp(i*x)", accuracy=1e-6)
+    sim.run(5)
+    assert sim.gather("psi")[0] * np.exp(2.5j + 50) == pytest.approx(1, abs=1e-6)
+
+
+def test_the_magnetisation_of_small_seeds_is_judged_against_what_they_grow_to():
+    equation = parlep.NLS(fields=["u", "v", "w"], interaction=spinors.SPIN_1.replace("+ 0.4", "- 0.4"))
+    initial = {"u": 1e-5, "v": 1, "w": 2e-5}
+    sim = parlep.Simulation(parlep.Grid(x=(0, 1, 4)), equation, parlep.DensityCRK(6), initial=initial, step=0.25)
+    assert sim.run(20)["charge_drift"] < 1e-13 and sim.diagnostics()["charge_u"] > 0.01
+
+
 def test_a_rotation_that_jumps_books_the_work_of_the_jump():
     """A vortex in a round trap has one unit of angular momentum for each of charge, at all times."""
     equation = parlep.NLS(potential="(x^2 + y^2)/2", rotation="where(t < 0.13, 0.2*t, 0.5)")

@@ -22,8 +22,8 @@ class History:
 
     The energy is taken less the work, and measured against `energy_scale`: the summed magnitudes of its terms at the
     start. A conserved charge is a column, or one of the weighted `sums` of columns. It is measured against the summed
-    magnitudes of its parts at the start, or against all charges if it starts empty. A drift that was once not finite
-    stays NaN.
+    magnitudes of its parts at the start, or against all charges if it starts empty; a sum, against its parts' present
+    magnitudes once they are larger. A drift that was once not finite stays NaN.
     """
 
     energy: float
@@ -78,7 +78,10 @@ class History:
         found = {"energy": abs(row["energy"] - row.get("work", 0.0) - self.energy) / (self.energy_scale or 1.0)}
         scales = self.charges | self.charge_scales
         for name, start in self.charges.items():
-            found[name] = abs(sum(self._terms(row, name)) - start) / (scales[name] or sum(scales.values()) or 1.0)
+            terms, scale = self._terms(row, name), scales[name] or sum(scales.values()) or 1.0
+            if len(terms) > 1:  # parts that grow from a seed and cancel bring their own round-off
+                scale = np.fmax(scale, sum(map(abs, terms)))
+            found[name] = abs(sum(terms) - start) / scale
         return found
 
     def add(self, row: Row) -> None:

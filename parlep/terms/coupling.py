@@ -21,7 +21,7 @@ from parlep.terms.products import Product
 from parlep.terms.scope import Scope
 
 _CANCELLED = 1e-14  # of the summed magnitudes of what makes up a coefficient: all that is left is their round-off
-_MOST_PRODUCTS = 300_000  # of two monomials; the interaction of a spin 2 takes a few thousand
+_MOST_PRODUCTS = 100_000  # of two monomials; the interaction of a spin 2 takes a few thousand
 
 
 class Monomial(NamedTuple):

@@ -102,9 +102,22 @@ def test_a_parameter_keeps_the_name_of_a_wavenumber_with_a_warning():
     assert "(3*kx^2) psi" in equation.describe() and "k is the parameter" in equation.warnings[0]
 
 
+def test_a_field_named_e_hides_eulers_number_only_beside_another_field():
+    assert parlep.NLS(fields=["g", "e"], interaction="real(conj(g)*e)").conserved_charges.tolist() == [[1, 1]]
+    assert "Euler" in parlep.NLS(fields=["g", "e"], interaction="abs(e)^4").warnings[0]
+
+
+def test_a_matrix_of_numpys_numbers_is_recorded(tmp_path):
+    equation = parlep.NLS(fields=UV, kinetic=np.array([[1, -2j], [2j, 0]]))
+    parlep.Simulation(LINE, equation, initial=1, step=0.1).run(0.1, output=tmp_path / "run")
+    assert load(tmp_path / "run" / "case.toml").equation().meaning() == equation.meaning()
+
+
 def test_check_prints_each_term_and_the_conserved_charges(tmp_path, capsys):
     terms = 'kinetic = [["k^2", "kx"], ["kx", "k^2"]]\ninteraction = "4*imag(conj(u)*v)"\n'
-    (tmp_path / "all.toml").write_text(CASE.format(terms + 'damping = 0.1\nchemical_potential = 3\nloss = { v = "n_u" }'))
+    (tmp_path / "all.toml").write_text(
+        CASE.format(terms + 'damping = 0.1\nchemical_potential = 3\nloss = { v = "n_u" }')
+    )
     assert main(["check", str(tmp_path / "all.toml")]) == 0
     printed = capsys.readouterr().out
     assert "i v_t = (1 - i (0.1)) [(kx) u + (k^2) v + (2*i) u - (3) v] - i (n_u/2) v" in printed

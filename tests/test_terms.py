@@ -114,6 +114,30 @@ def test_the_books_of_a_uniform_state_balance_though_no_projection_can_move_its_
     assert max(summary["energy_drift"], summary["charge_drift"]) < 1e-13
 
 
+@pytest.mark.parametrize("method", [parlep.CRK(6), parlep.DensityCRK(6), parlep.Split(6)], ids=repr)
+def test_a_chemical_potential_alone_turns_the_phase_and_does_no_work(method):
+    grid, runs = parlep.Grid(x=(0, 2 * np.pi, 24)), []
+    for mu in (0, 1.5):
+        equation = parlep.NLS(interaction="n^2/2", chemical_potential=mu)
+        runs.append(parlep.Simulation(grid, equation, method, initial="1 + 0.3*cos(x)", step=0.02))
+        runs[-1].run(0.4)
+    assert abs(runs[1].gather("psi") - runs[0].gather("psi") * np.exp(0.6j)).max() < 1e-9
+    assert abs(runs[1].work) < 1e-10
+
+
+def test_damping_loss_and_a_symbol_between_walls_on_three_axes_in_joules():
+    """A standing wave of energy E is multiplied by exp(-(i + γ)(E - μ)t/ħ - loss t/2)."""
+    hbar, energy, mu = 1.05e-34, 3**0.75 * 1e-31, 1e-31
+    grid = parlep.Grid(**dict.fromkeys("xyz", (0, np.pi * 1e-6, 6)), boundary=dict.fromkeys("xyz", "dirichlet"))
+    equation = parlep.NLS(hbar=hbar, kinetic="1e-40*k^1.5", damping=0.2, chemical_potential=mu, loss=300)
+    initial = "1e10*sin(1e6*x)*sin(1e6*y)*sin(1e6*z)"
+    sim = parlep.Simulation(grid, equation, parlep.DensityCRK(6), initial=initial, accuracy=1e-9)
+    start, summary = sim.gather("psi").copy(), sim.run(2e-3)
+    expected = start * np.exp(-(1j + 0.2) * (energy - mu) * 2e-3 / hbar - 0.3)
+    assert np.linalg.norm(sim.gather("psi") - expected) < 1e-9 * np.linalg.norm(expected)
+    assert max(summary["energy_drift"], summary["charge_drift"]) < 1e-13
+
+
 def test_a_field_keeps_its_digits_while_it_decays_far_below_the_round_off_of_its_books():
     """Without an interaction, exp(ix) is multiplied by exp(-it/2 - loss t/2)."""
     grid, method = parlep.Grid(x=(0, 2 * np.pi, 8)), parlep.DensityCRK(6)

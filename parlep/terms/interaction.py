@@ -7,12 +7,17 @@ import sympy
 
 from parlep.errors import InputError
 from parlep.expressions import parse
+from parlep.expressions.tokens import tokenize
 from parlep.terms.base import Term
 from parlep.terms.coupling import Coupling
 from parlep.terms.products import Product
 from parlep.terms.scope import COORDINATES, printed, real_formula
 
 KEY = "equation.interaction"
+
+
+def _uses_e(source: Any) -> bool:
+    return isinstance(source, str) and any(token.text == "e" for token in tokenize(source))
 
 
 class Interaction(Term):
@@ -61,6 +66,10 @@ class Interaction(Term):
 
     def warnings(self) -> list[str]:
         """Users of other codes give the coupling g, or the g·n of the equation of motion, in place of an energy."""
+        if "e" in self.scope.fields and not self._coupling and _uses_e(self.settings["interaction"]):
+            return [
+                f"{KEY}: e is Euler's number here, and not the field; write n_e for its density, or rename the field"
+            ]
         densities = [self.scope.density(field) for field in self.scope.fields]
         is_uniform = self.formula.free_symbols <= set(densities)  # else it may be meant as a potential
         if self.formula == 0 or not is_uniform or any(self.formula.diff(n).free_symbols for n in densities):

@@ -38,7 +38,7 @@ class Kinetic(Term):
                     f"{KEY}: a matrix needs {len(fields)} rows of {len(fields)} entries, one for each of "
                     f'{", ".join(fields)}; for a symbol by field write a table, such as {{ {fields[0]} = "k^2/2" }}'
                 )
-            self.settings["kinetic"] = rows
+            self.settings["kinetic"] = [[_storable(entry) for entry in row] for row in rows]
             sources = {(f, g): (entry, KEY) for f, row in enumerate(rows) for g, entry in enumerate(row)}
         elif kinetic is not None:
             sources = {(f, f): each for f, each in enumerate(self.scope.each(kinetic, "kinetic", "k^2/2").values())}
@@ -137,6 +137,12 @@ class Kinetic(Term):
     def describe(self, field: str) -> str:
         row = [(g, entry) for (f, g), entry in self.entries.items() if self.scope.fields[f] == field]
         return " + ".join(f"({printed(entry)}) {self.scope.fields[g]}" for g, entry in row)
+
+
+def _storable(entry: Any) -> Any:
+    """A case file holds neither complex numbers nor NumPy's."""
+    entry = entry.item() if isinstance(entry, np.generic) else entry
+    return f"{entry.real!r} + {entry.imag!r}*i" if isinstance(entry, complex) else entry
 
 
 def _place(wavenumbers: Sequence[np.ndarray], where: np.ndarray) -> str:

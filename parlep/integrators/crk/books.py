@@ -30,7 +30,8 @@ class Books:
     def entry(self, turn: np.ndarray) -> tuple[float, np.ndarray]:
         """The work and each field's lost charge, for the step that the stages hold. Collective."""
         stages, model = self._stages, self._model
-        sums = stages.team.sum(stages.visit([self._dissipation(), self._sum])[1]) * model.grid.weights
+        dissipation = self._dissipation() if stages.force.is_dissipative else lambda block, where: block.fill(0)
+        sums = stages.team.sum(stages.visit([dissipation, self._sum])[1]) * model.grid.weights
         taken, (lost, gained) = sums[0], np.split(sums[1:], 2)
         lost = 2 * float(stages.h) * lost
         rows = model.equation.conserved_charges

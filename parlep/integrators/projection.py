@@ -17,6 +17,8 @@ _MOST_ROUNDS = 6
 def along_charges(rows: np.ndarray, charges: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The numbers x by field, a combination of the `rows` of conserved charges, with rows·(charges x) = wanted."""
     gram = (rows * charges) @ rows.T
+    if gram.shape == (1, 1) and gram[0, 0] > 0:  # on a small grid, pinv would take a sixth of a step
+        return rows[0] * (wanted[0] / gram[0, 0])
     sizes = np.sqrt(gram.diagonal())
     sizes[sizes == 0] = 1.0
     return rows.T @ (np.linalg.pinv(gram / np.outer(sizes, sizes), 1e-13, hermitian=True) @ (wanted / sizes) / sizes)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .problems import HELD_OUT, PROBLEMS, TUNED
 
-ACCURACIES = [10.0**-digits for digits in range(3, 11)]
+ACCURACIES = [1e-3, 1e-4, 1e-6, 1e-8, 1e-10]
 MOST, SELDOM_BELOW = 3.0, 1 / 30
 
 

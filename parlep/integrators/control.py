@@ -28,7 +28,7 @@ from parlep.space.base import Mesh
 FINEST, COARSEST = 1e-13, 0.1  # accuracies; round-off alone gives about 1e-14
 
 # The error, in units of the accuracy.
-_TARGET, _TARGETS = 0.8, (0.6, 1.5)  # to aim at, and its limits where a run makes up for its earlier steps
+_TARGET, _MOST_TARGET = 0.8, 1.5  # to aim at, and its limit where a run spends what its earlier steps saved
 _TOLERATED = 2.0  # a step is kept if a run of such steps would be within this,
 _CREDIT = 0.1  # or if the error so far is no further ahead of its schedule than this,
 _MOST_CREDIT = 0.25  # and the step's own is within this: a single estimate can be a few times too low
@@ -38,12 +38,13 @@ _GROWTH, _SHRINKAGE = 3.0, 0.02  # its limits, beyond which a prediction is no g
 _RETURN = 30.0  # the limit while steps are far shorter than they have been, as after a pulse
 _CAUTION = 0.4  # the part of a predicted growth, in its logarithm, that is taken: estimates swing with the motion
 _HOLD = 1.25  # where a new size takes a factorisation, it must gain this much
-_STRETCH = 0.03  # of each step, and in all a quarter of one, if that saves a step on the way to a landing
+_STRETCH = 0.05  # of each step, and in all half of one, if that saves a step on the way to a landing
 _FILTER_ORDER = 11  # the power of the step in what the filter removes per unit time
 
 # The solves.
-_SOLVE = 0.3  # what one may leave, in units of its step's share of the accuracy
-_SLACKS, _FIRST_SLACK = (0.5, 40.0), 2.0  # its tolerance in those units: quick sweeps leave far less than the last one
+_SOLVE = 0.5  # what one may leave, in units of its step's share of the accuracy
+_LASTING = 0.25  # the part of that which reaches the end of the run; most lies inside the step, or is projected away
+_SLACKS, _FIRST_SLACK = (0.5, 40.0), 4.0  # its tolerance in those units: quick sweeps leave far less than the last one
 _MANY_SWEEPS = 2.5  # for each digit; beyond that, shorter steps are cheaper
 _AFTER_SLOW_SOLVE, _AFTER_FAILURE, _RECOVERY = 0.8, 0.6, 1.02  # the ceiling on steps, which then recovers in each
 
@@ -181,7 +182,7 @@ class Controller(Pace):
         landing = jump.time if jump.after < until else until
         while True:
             steps = (landing - time) / wanted
-            count = math.ceil(steps - min(_STRETCH * steps, 0.25)) if landing < math.inf else 0
+            count = math.ceil(steps - min(_STRETCH * steps, 0.5)) if landing < math.inf else 0
             size = (landing - time) / count if count else wanted
             if count and abs(size - self._size) * count <= (4 + count) * math.ulp(landing):
                 size = self._size  # equal but for the clock's round-off, so the factorisation holds
@@ -219,7 +220,7 @@ class Controller(Pace):
             change = math.sqrt(_SOLVE * self.accuracy * part / left) if left else math.inf
             self._slack = min(max(self._slack * min(change, 4.0), _SLACKS[0]), _SLACKS[1])
         if is_good:
-            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error + weight * left
+            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error + _LASTING * weight * left
             self._longest = max(self._longest, size)
             self._ceiling = min(self._ceiling * _RECOVERY, self._span)
         if not (is_good and ends_at_jump and size < self.step / 2):  # a short pulse says nothing of what follows
@@ -254,7 +255,7 @@ class Controller(Pace):
         done = (time - self._origin) / self._span
         unspent = _TARGET * done - self._spent / self.accuracy
         target = _TARGET + unspent / (1 - done if done < 1 else 1.0)
-        return self.accuracy * min(max(target, _TARGETS[0]), _TARGETS[1])
+        return self.accuracy * min(max(target, _TARGET), _MOST_TARGET)
 
     def _check_progress(self, time: float, cause: str) -> None:
         if self.step < _SHORTEST * max(self._span, abs(time)) or self._crawling > _MOST_CRAWLING:

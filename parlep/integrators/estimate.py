@@ -60,7 +60,7 @@ class Oscillations:
         gain = np.exp(np.interp(free_angles, _LOG_ANGLES, log_q) - np.interp(angles, _LOG_ANGLES, log_q))
         steps = np.maximum(span / size, 1.0)
         turned = lag * np.maximum(SAFETY * steps, gain * np.sqrt(steps))
-        return (self.amplitudes * np.minimum(turned, 2 * SAFETY)) ** 2
+        return (self.amplitudes * np.minimum(turned, 2.0)) ** 2
 
     def error(self, size: Any, span: float) -> Any:
         """The relative error after a span of time in steps of this size, or of each of an array of sizes."""

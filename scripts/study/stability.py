@@ -8,7 +8,7 @@ from parlep.case.loading import load
 from .cost import GRIDS
 
 ENDS = {"trap": 20.0, "superfluid": 400.0}
-SPLIT_STEPS = {"trap": 0.002, "superfluid": 0.0125}  # below the first resonance, at π over the grid's largest k²/2
+SPLIT_STEPS = {"trap": 0.002, "superfluid": 0.016}  # below the first resonance, at π over the grid's largest k²/2
 PARTS = 5  # of a run, in each of which it is looked at
 
 

@@ -220,7 +220,10 @@ class Controller(Pace):
             change = math.sqrt(_SOLVE * self.accuracy * part / left) if left else math.inf
             self._slack = min(max(self._slack * min(change, 4.0), _SLACKS[0]), _SLACKS[1])
         if is_good:
-            self._spent, self.error_estimate = self._spent + error, self.error_estimate + error + _LASTING * weight * left
+            self._spent, self.error_estimate = (
+                self._spent + error,
+                self.error_estimate + error + _LASTING * weight * left,
+            )
             self._longest = max(self._longest, size)
             self._ceiling = min(self._ceiling * _RECOVERY, self._span)
         if not (is_good and ends_at_jump and size < self.step / 2):  # a short pulse says nothing of what follows

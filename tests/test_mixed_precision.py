@@ -19,6 +19,7 @@ TOLERANCES = [1e-5, 1e-12]
 def in_both_precisions(monkeypatch, make):
     """Grids as small as these sweep in double unless they are told otherwise."""
     monkeypatch.setattr(mixed, "FEWEST_POINTS", 0)
+    monkeypatch.setattr(mixed, "FEWEST_STAGES", 1)
     single = make()
     monkeypatch.setattr(mixed, "FEWEST_POINTS", math.inf)
     return single, make()
@@ -72,6 +73,7 @@ def test_a_stiff_trap_on_the_generated_transform(monkeypatch, tolerance):
 @pytest.mark.parametrize("tolerance", TOLERANCES)
 def test_a_resumed_run_is_the_unbroken_one(monkeypatch, tmp_path, tolerance):
     monkeypatch.setattr(mixed, "FEWEST_POINTS", 0)
+    monkeypatch.setattr(mixed, "FEWEST_STAGES", 1)
     first, resumed, unbroken = (member("plane", DensityCRK(4), tolerance=tolerance) for _ in range(3))
     first.run(0.25, tmp_path / "run", progress="none")
     resumed.run(0.5, tmp_path / "run", resume=True, progress="none")

@@ -13,7 +13,8 @@ from parlep.transforms.buffers import buffer_bytes
 
 INTERPRETER_BYTES = 300 * 2**20  # Python with its libraries, and the cache-sized buffers
 
-# Arrays as large as all stages together: c, the transform's work array, and the driver's own vectors.
+# Arrays as large as all stages together: c, the transform's work array, one that covers the tables and the copies in
+# single precision, and the driver's own vectors.
 _STAGE_ARRAYS = {FIXED_POINT: 3, ANDERSON: 3 + 2 * ANDERSON_DEPTH + 8, NEWTON: 3 + KRYLOV_DEPTH + 12}
 
 

@@ -30,7 +30,8 @@ class Projection:
     def __init__(self, model: SpectralModel, state: np.ndarray) -> None:
         self._hamiltonian, self._rows, self._state = model.hamiltonian, model.equation.conserved_charges, state
         self._carrier, fields = model.carrier, len(state)
-        self._gradient = aligned(state.shape, complex)
+        scratch = model.modes.spectrum.ravel()[: state.size]  # a rank may have fewer modes than points
+        self._gradient = scratch.reshape(state.shape) if scratch.size == state.size else aligned(state.shape, complex)
         self._scales, self._mu, self._distance = np.zeros(fields), np.zeros(fields), np.zeros(())
         rows = {"state": state.reshape(fields, -1), "gradient": self._gradient.reshape(fields, -1)}
         tables = {"scales": self._scales, "mu": self._mu, "distance": self._distance}

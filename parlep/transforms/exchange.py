@@ -28,13 +28,21 @@ class Memory:
     def __init__(self, lender: "Memory | None" = None) -> None:
         self._arrays: dict[str, np.ndarray] = dict(lender._arrays) if lender else {}
         self._shared: dict[str, list[np.ndarray]] = dict(lender._shared) if lender else {}
+        self._used: dict[str, int] = {}
 
     def array(self, name: str, size: int) -> np.ndarray:
         """So many bytes, which start on a cache line."""
         if name not in self._arrays or len(self._arrays[name]) < size:
             self._arrays[name] = aligned((size,), np.uint8)
             self._shared.pop(name, None)
+        self._used[name] = size
         return self._arrays[name][:size]
+
+    def unused(self, name: str) -> np.ndarray:
+        """The end of a lender's array that this transform leaves alone. It starts on a cache line."""
+        if name not in self._used:
+            return np.empty(0, np.uint8)
+        return self._arrays[name][-(-self._used[name] // 64) * 64 :]
 
     def shared(self, name: str, size: int, comm: Any) -> list[np.ndarray] | None:
         """Every rank's `array` of this name, if they can reach each other's; else None. Collective."""

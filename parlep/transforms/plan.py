@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import DTypeLike
 
-from parlep.base.workers import Workers
+from parlep.base.workers import Workers, aligned, padded
 from parlep.codegen import jit
 from parlep.transforms.exchange import Memory
 from parlep.transforms.fused import FusedTransform
@@ -49,6 +49,18 @@ def plan(
         transform = PfftTransform(*arguments) if fft == "fftw" else FusedTransform(*arguments, arrays)
     _memories[transform] = arrays
     return transform
+
+
+def spare_rows(transform: Transform, count: int) -> np.ndarray:
+    """Rows of this rank's points, in what a transform has borrowed and does not use; or new ones if that is too little.
+
+    They hold nothing at first, and a pass of the lender destroys them.
+    """
+    unused, points = _memories[transform].unused("work").view(transform.dtype), transform.points
+    for length in (padded(points), points):
+        if count * length <= len(unused):
+            return unused[: count * length].reshape(count, length)[:, :points]
+    return aligned((count, padded(points)), transform.dtype)[:, :points]
 
 
 def _vector_bytes(layout: Layout) -> int:

@@ -20,7 +20,7 @@ def accuracy(error: float) -> Settings:
 
 
 # The cheapest way found to an error of 1e-5. That to 1e-10 is in the bundled case itself.
-EVERYDAY = {"superfluid": density(10, 10, 1e-5), "trap": density(8, 10, 1e-6)}
+EVERYDAY = {"superfluid": density(10, 8, 5e-5), "trap": density(8, 8, 1e-4)}
 
 # The curves of the work-precision plots, from an error near 1e-3 to one near 1e-12.
 _ACCURACIES = [accuracy(error) for error in (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-12)]
@@ -29,9 +29,9 @@ CURVES = {
         "density": [
             density(6, 8, 1e-3),
             EVERYDAY["superfluid"],
-            density(12, 12, 1e-8),
-            density(12, 24, 1e-11),
-            density(14, 28, 1e-13),
+            density(12, 13, 3e-7),
+            density(14, 18, 2e-9),
+            density(14, 26, 1e-11),
         ],
         "accuracy": _ACCURACIES,
         "crk": [crk(4, 20), crk(8, 14), crk(12, 14), crk(12, 25), crk(14, 30)],
@@ -41,9 +41,9 @@ CURVES = {
         "density": [
             density(4, 10, 1e-4),
             EVERYDAY["trap"],
-            density(10, 12, 1e-9),
-            density(10, 18, 1e-11),
-            density(12, 20, 1e-13),
+            density(10, 11, 1e-7),
+            density(10, 17, 1e-9),
+            density(12, 20, 3e-12),
         ],
         "accuracy": _ACCURACIES,
         "crk": [crk(4, 20), crk(6, 18), crk(10, 13), crk(10, 21), crk(12, 22)],

@@ -46,6 +46,7 @@ def test_early_stops(name):
 def test_sweeps_in_single_precision(monkeypatch, name, tolerance):
     double = advanced(member(name, DensityCRK(4), comm=MPI.COMM_SELF, tolerance=tolerance), 3)
     monkeypatch.setattr(mixed, "FEWEST_POINTS", 0)
+    monkeypatch.setattr(mixed, "FEWEST_STAGES", 1)
     shared = member(name, DensityCRK(4), tolerance=tolerance)
     found = departures(shared, 3)
     assert "single_state" in shared.kernel_source()

@@ -41,7 +41,7 @@ class DensityStepper(Stepper):
     _invariants: list[float] | None = None  # the energy and the charges that the projection holds on to
 
     def _stages_class(self) -> type[Stages]:
-        return mixed.MixedStages if mixed.suits(self.model) else Stages
+        return mixed.MixedStages if mixed.suits(self.model, self.method.stages) else Stages
 
     def _exact_points(self) -> int | None:
         """Two more points than stages keep the error in a drive's work far below the step's own."""

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from parlep.codegen.passes import Pass
 from parlep.integrators.crk.convergence import recent_contraction_rate
 from parlep.integrators.crk.single import Corrections, SingleStages
 from parlep.integrators.crk.stages import Stages
@@ -15,6 +14,7 @@ from parlep.models.spectral.model import SpectralModel
 NOISE = 3e-7  # a few units of single-precision round-off: the smallest correction that its sweeps still get right
 LOOSE, LOOSE_IF_STIFF = 2e-7, 2e-6  # a solve that stops at such a correction needs no sweep in double
 FEWEST_POINTS = 2**14  # on fewer, the further passes cost more in calls and in compiling than they save
+FEWEST_STAGES = 3  # with fewer, the copies of the state outweigh what the sweeps save, in time and in memory
 _USUAL_RATE = 0.1  # of contraction, until two corrections have shown it
 
 
@@ -24,10 +24,10 @@ class Sweep(Enum):
     CORRECTION = auto()  # in single precision, after one in double
 
 
-def suits(model: SpectralModel) -> bool:
+def suits(model: SpectralModel, stages: int) -> bool:
     """Whether the force is W·ψ and all else is diagonal in the modes, on a grid that is large enough."""
     is_plain = model.force.is_plain and not (model.modes.is_matrix or model.mean_fields or model.hamiltonian.operators)
-    return is_plain and model.fft != "fftw" and math.prod(model.grid.shape) >= FEWEST_POINTS
+    return is_plain and model.fft != "fftw" and stages >= FEWEST_STAGES and math.prod(model.grid.shape) >= FEWEST_POINTS
 
 
 class MixedStages(Stages):
@@ -36,6 +36,7 @@ class MixedStages(Stages):
     model: SpectralModel
     _tolerance = 0.0  # zero while all sweeps are plain
     _next = Sweep.DOUBLE
+    _in_double = 0  # the number of the last sweep in double
     _pending: Sweep | None = None  # whose result is not yet in c
 
     def plan(self, tolerance: float, is_stiff: bool) -> Stages:
@@ -85,8 +86,7 @@ class MixedStages(Stages):
         return self._next if is_resolved else Sweep.DOUBLE
 
     def _sweep_in_double(self, more: bool) -> float:
-        if self._pending:
-            self._then_integrals([self._update()], load=False, more=True)
+        self._update()
         if not more:
             self._next = Sweep.DOUBLE
             return super().sweep(more)
@@ -95,18 +95,18 @@ class MixedStages(Stages):
         return self._corrections.start(more)
 
     def settle(self) -> None:
-        if self._pending:
-            self.visit([self._update()])
+        self._update()
         self._tolerance = 0.0
 
     def move_to(self, vector: np.ndarray | float) -> None:
         self._tolerance, self._pending = 0.0, None
         super().move_to(vector)
 
-    def _update(self) -> Pass:
-        """The pass that brings c up to date."""
-        pending, self._pending = self._pending, None
-        return self._single.widening() if pending is Sweep.SINGLE else self._corrections.adding()
+    def _update(self) -> None:
+        """Bring c up to date."""
+        if self._pending:
+            self.visit([self._single.widening() if self._pending is Sweep.SINGLE else self._corrections.adding()])
+        self._pending = None
 
     @cached_property
     def _single(self) -> SingleStages:
@@ -114,4 +114,4 @@ class MixedStages(Stages):
 
     @cached_property
     def _corrections(self) -> Corrections:
-        return Corrections(self._single, self._single.shaped(np.zeros_like(self._single.vector)))
+        return Corrections(self._single)

@@ -12,6 +12,7 @@ from parlep.integrators.legendre import quadrature
 from parlep.models.force import ForceSource
 from parlep.models.spectral.model import SpectralModel
 from parlep.models.spectral.solve import ModeSolve
+from parlep.transforms.plan import spare_rows
 
 
 class SingleStages(Stages):
@@ -61,12 +62,14 @@ class Corrections:
     """Sweeps on δ, where the stages are c + δ, and c and its residual r = Φ(c) - c come from double precision.
 
     A sweep moves δ by F (r + Φ(c + δ) - Φ(c) - δ). The difference is written out so that nothing large cancels, and
-    its round-off is therefore relative to δ. r takes the place of the c of `single`.
+    its round-off is therefore relative to δ. r takes the place of the c of `single`, and δ lies in the half of
+    the double transform's memory that the single one leaves free.
     """
 
-    def __init__(self, single: SingleStages, delta: np.ndarray) -> None:
+    def __init__(self, single: SingleStages) -> None:
         self._single, self._double = single, single.double
-        single.rows["delta"] = self._double.rows["delta"] = delta
+        assert isinstance(single.linear, ModeSolve)
+        single.rows["delta"] = self._double.rows["delta"] = spare_rows(single.linear.carrier, len(single.c))
         self._is_first, self._has_integrals = np.zeros((), np.int64), False
 
     def start(self, more: bool) -> float:

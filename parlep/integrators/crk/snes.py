@@ -73,7 +73,7 @@ class _Callbacks:
         self.stages = stages
 
     def sweep(self, snes: Any, x: Any, b: Any) -> None:
-        """With `ngs` x is the stages' own memory, and PETSc neither takes norms nor tests: the sweep does both."""
+        """With `ngs` PETSc runs the loop, but neither reads x nor takes norms nor tests: the sweep does all that."""
         with x:  # marks it as changed
             self.test(snes, 0, (0, 0, self.stages.sweep(self.judge.expects_another)))
 
@@ -121,7 +121,8 @@ class _Solve:
         options = PETSc.Options(PREFIX)
         chosen = options.getString("snes_type", _TYPES[kind])
         self._in_place = chosen == "ngs"
-        memory = stages.vector if self._in_place else np.zeros_like(stages.vector)
+        # With ngs the stages stay where the sweeps keep them. Given those, SNES would make a copy that it never uses.
+        memory = np.zeros(1) if self._in_place else np.zeros_like(stages.vector)
         self._x, f = (PETSc.Vec().createWithArray(each, comm=comm) for each in (memory, np.zeros(memory.size)))
         snes.setFunction(callbacks.residual if chosen.startswith("newton") else callbacks.correction, f)
         snes.setTolerances(rtol=0, atol=0, stol=0, max_it=10**6)

@@ -48,8 +48,8 @@ def counting(sim: Any) -> Iterator[list[int]]:
 
 
 def counted(name: str, *settings: str) -> Outcome:
-    """Run a bundled case."""
-    case = load(name, [*GRIDS.get(name, []), *settings])
+    """Run a bundled case, without its own tolerance."""
+    case = load(name, [*GRIDS.get(name, []), "solver={}", *settings])
     sim = case.simulation()
     with counting(sim) as count:
         summary = sim.run(case.end, progress="none")

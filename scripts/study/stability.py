@@ -19,7 +19,7 @@ def tail(fields: np.ndarray) -> float:
 
 
 def followed(name: str, end: float, time: str, *settings: str) -> list[Row]:
-    sim = load(name, [*GRIDS[name], f"time={{{end=}, {time}}}", *settings]).simulation()
+    sim = load(name, [*GRIDS[name], "solver={}", f"time={{{end=}, {time}}}", *settings]).simulation()
     sim.evolution.aim(end)
     rows = []
     for part in range(1, PARTS + 1):

@@ -45,7 +45,8 @@ def test_a_kernels_histogram_is_numpys():
         ("deep trap", 1e-3),
         ("quench", 1e-3),
         ("quench", 1e-10),
-        ("smooth kick", 1e-7),
+        ("smooth kick", 1e-3),
+        ("smooth kick", 1e-8),
         ("soliton collision", 1e-10),  # most of this error is in the waves that each step sheds
         ("bound solitons", 1e-10),
         ("soliton by crk", 1e-3),

@@ -195,7 +195,8 @@ class Controller(Pace):
         if not self._pulses.shapes or end <= start:
             return True
         # The estimate takes over once the nodes see a change, so this need only keep pulses from hiding between them.
-        allowed = min(max(10 * self.accuracy, 1e-9), 1e-3)
+        # The cap is for the work, whose quadrature would miss the steep tail of a pulse at the start of a long step.
+        allowed = min(max(10 * self.accuracy, 1e-9), 1e-5)
         return bool(self._pulses.misfits(start, end, self.integrator.method.stages)[0] <= allowed)
 
     def _tolerance(self, size: float) -> float | None:

@@ -109,7 +109,7 @@ class DensityStepper(Stepper):
         if self._invariants is None:
             return work
         energy, charges = self._invariants[0] + work, np.array(self._invariants[1:]) - lost
-        self._projection.restore(end, energy, charges, self._reach or self._charge_error(end, charges))
+        self._projection.restore(end, energy, charges, self._longest_move(end, charges))
         left = self._unbooked(end, energy) if self.model.keeps_books else 0.0
         self._invariants = [energy + left, *charges.tolist()]
         return work + left
@@ -119,6 +119,14 @@ class DensityStepper(Stepper):
         """Whether the scheme alone does. It keeps a charge that every product does: for a spin 1, only the total."""
         transfers = np.array([product.transfer(len(self.state)) for product in self.model.force.all_products])
         return not (self.model.equation.conserved_charges @ transfers.T).any()
+
+    def _longest_move(self, time: float, charges: np.ndarray) -> float:
+        """Of the projection. In the short steps of a pulse, the quadrature of the drive errs by more than the solve."""
+        if not self._reach:
+            return self._charge_error(time, charges)
+        if self.model.force.driven and self.stages.scale:
+            return max(self._reach, _PART_OF_CHANGE * math.hypot(*self.stages.norms) / self.stages.scale)
+        return self._reach
 
     def _charge_error(self, time: float, charges: np.ndarray) -> float:
         """A bound on the move, relative to the state, that makes up the energy once the charges are scaled back."""

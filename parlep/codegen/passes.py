@@ -100,7 +100,7 @@ class Pass:
         """A twin that uses another array for one of the `rows`. This pass does not keep that array alive."""
         twin = copy.copy(self)
         twin._arrays, twin._words = (dict(self._arrays[0]), self._arrays[1]), self._words.copy()
-        twin.arguments = _address(twin._words)
+        twin.arguments = twin._words.ctypes.data
         twin.point_at(name, rows)
         return twin
 

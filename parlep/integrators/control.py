@@ -88,8 +88,10 @@ def choose_order(
 
 
 class Controller(Pace):
-    _saved = ("accuracy", "step", "_span", "_origin", "_spent", "_size", "_ceiling", "_longest", "_peak", "_count")
-    _saved += ("_crawling", "_is_settled", "_slack")
+    _saved = (
+        *("accuracy", "step", "_span", "_origin", "_spent", "_size", "_ceiling", "_longest", "_peak", "_count"),
+        *("_crawling", "_is_settled", "_slack"),
+    )
 
     def __init__(self, integrator: Integrator, model: Model, state: np.ndarray, accuracy: float) -> None:
         super().__init__(integrator, model, state)

@@ -119,7 +119,7 @@ class BlockIteration:
         self._operator, self._count, self._tolerance = operator, count, tolerance
         self.space, self.iterations = Subspace(operator, reserve), 0
         self._noise = float((land.here.size + 10 * land.round_off).max())
-        self._shift = float(land.kinetic.max()) / np.e  # of the size of the low modes, and equal to none
+        self._shift = float(land.kinetic.max()) / np.exp(1.0)  # of the size of the low modes, and equal to none
         # A broken symmetry's mode is a double root, which an error ε in L moves by √ε. The grid breaks them a little.
         self.zero = max(3 * float(np.sqrt(land.scale.max() * self._noise)), 1e-4 * float(land.kinetic.min()))
 

@@ -133,11 +133,15 @@ def test_the_manual_has_every_key_once_under_its_section_and_no_other(section):
 
 def test_the_defaults_in_the_manual_are_the_real_ones():
     bare = "[grid]\nx = [0, 1, 8]\n[initial]\npsi = 1\n[time]\nstep = 1\nend = 1"
-    on_cells = loads(bare, ["grid.x.cells=8"]).text
+    dipoles = ["grid.y=[0, 1, 8]", "grid.z=[0, 1, 8]", 'equation.long_range=[{kernel="dipolar"}]']
+    nested = {
+        "grid": (loads(bare, ["grid.x.cells=8"]).text, "grid.x"),
+        "equation": (loads(bare, dipoles).text, "equation.long_range"),
+    }
     checked = 0
     for section in ("grid", "equation", "time", "solver", "output"):
         for key, default in re.findall(r"^\| `(\w+)` \| `(.+?)` \|", chapter(f"`[{section}]`"), re.MULTILINE):
-            text, path = (bare, section) if key in KEYS[section] else (on_cells, "grid.x")
+            text, path = (bare, section) if key in KEYS[section] else nested[section]
             implied, stated = loads(text), loads(text, [f"{path}.{key}={default}"])
             assert (stated.physics_changes(implied), settings(stated)) == ([], settings(implied)), key
             checked += 1

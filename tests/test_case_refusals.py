@@ -45,7 +45,7 @@ def assert_refused(action, key, *words):
         ("[parameters]\n", "", "g", "in no section", "[parameters]"),
         ("interaction", "nonlinearity", "equation.nonlinearity", "did you mean 'interaction'?", "energy density"),
         ("tolerance", "tol", "solver.tol", "unknown key", "did you mean 'tolerance'?"),
-        ("n^2", "abs(psi)^4", "equation.interaction", "'psi' is unknown", "write it with n"),
+        ("x^2/2", "abs(psi)^2", "equation.potential", "cannot depend on the field", "write interaction ="),
         (PSI, f"{PSI}\nnormalise = 1", "initial.normalise", "no such field", "did you mean 'normalize'?"),
         (PSI, f"{PSI}\nnormalize = true", "initial.normalize", "no charge", "normalize = 1"),
         ("local_energy = false", "checkpoints = 2h", "output.checkpoints", "simulation time", "checkpoint_walltime"),

@@ -74,7 +74,7 @@ def main(name: str, *overrides: str) -> None:
     case, formula = load(name, overrides), Formula()
     sent, is_first = run(case, formula)
     if formula["single"]:
-        mixed.suits = lambda model: False
+        mixed.suits = lambda model, stages: False
         in_double, _ = run(case, formula)
         if is_first:
             print(f"the first run sent {sent / in_double:.3f} of the bytes of the second, which was in double alone")

@@ -30,7 +30,7 @@ from parlep.cli import COMMANDS
 
 SUMMARY = """status stop_reason step time energy_drift charge_drift iterations_per_step seconds_setup seconds_stepping
     seconds_output seconds_transforms ranks threads transform solver hdf5"""
-MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("commands.md", "clusters.md"))
+MANUAL = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("commands", "clusters", "stationary", "analysis"))
 ENDLESS = sets("time.end=1e5")
 
 
@@ -123,8 +123,9 @@ def test_a_terminal_gets_a_bar(tmp_path, case):
     with started(command("run", case, "-o", tmp_path, *ENDLESS), stderr=theirs) as job:
         os.close(theirs)
         screen = b""
-        while not re.search(rb"\r +0%\|.*\| [1-9]\d*/10000000, t = \S+, energy drift \S+, [\d:]+ left", screen):
+        while not re.search(rb"\r +0%\|.*\| step [1-9]\d* of 10000000, t = \S+, energy drift \S+, [\d:]+ left", screen):
             screen += os.read(ours, 4096)
+            assert len(screen) < 10_000, screen
         job.send_signal(signal.SIGINT)
         with suppress(OSError):
             while more := os.read(ours, 4096):

@@ -71,7 +71,7 @@ def test_threads_share_the_pass_over_the_grid_on_pencils(cuts, fft):
 @pytest.mark.parametrize("shape", [(250, 200), (25, 40, 80)], ids=str)
 def test_sums_have_the_same_bits_with_a_sockets_threads_and_in_shared_memory(shape, monkeypatch):
     found, chunks = set(), []
-    for share, threads in ("0", 1), ("0", 32), ("1", 3):
+    for share, threads in ("0", 1), ("0", 64), ("1", 3):
         monkeypatch.setenv(sharing.SWITCH, share)
         transform = plan(layout_of(shape, (RANKS, 1, 1)[: len(shape)]), complex, 4 * DEPTH, Workers(threads))
         compiled = assert_kernels_see_every_number(transform)

@@ -8,6 +8,7 @@ from clouds import advanced, cloud
 from numpy.polynomial import Legendre
 
 import parlep
+from parlep.codegen.passes import Kernel, Pass
 
 
 def noise(*shape):
@@ -46,6 +47,18 @@ def test_the_residual_is_that_of_the_stage_equations(interaction, slope, points,
         rate = np.fft.ifft2(k2 / 2 * np.fft.fft2(psi)) + ((x**2 + 1.3 * y**2) / 2 + slope(abs(psi) ** 2)) * psi
         expected += [-1j * sim.step * weight * p(node) * rate for p in legendre(s)]
     assert abs(c - expected).max() < 1e-13 < 0.1 < abs(c).max()
+
+
+@pytest.mark.parametrize("reach", [1e-9, 1, 4, 1000])
+def test_the_series_for_sines_and_phases_are_numpys_to_round_off(reach):
+    angles = np.linspace(-reach, reach, 2001)
+    body = ["x = block[0].real", "block[0] = cis(x)", "block[1] = join(apply('cos', (x,)), apply('sin', (x,)))"]
+    block = np.array([angles, angles], complex)
+    Pass(Kernel("phases", "", body), complex, {}, {})(block, slice(0, len(angles)))
+    assert abs(block[0] - np.exp(1j * angles)).max() < 1e-15 * max(reach, 1)
+    assert abs(abs(block[0]) - 1).max() < 1e-15
+    assert abs(block[1] - np.exp(1j * angles)).max() < 5e-16
+    np.testing.assert_allclose(block[1].imag, np.sin(angles), rtol=1e-15)
 
 
 def test_the_machine_code_is_vectorised():

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+import sympy
 from cases import CASE, WAVE, case_with
 from clouds import advanced, cloud, fitted_order, relative_error
 from families import FAMILIES, displaced_oscillator, fields, in_si_units, member
 
 import parlep
 from parlep import CRK, Split
+from parlep.integrators import drift_tables
 
 WITH_FLOWS = [name for name in FAMILIES if name != "rotating"]
 
@@ -23,6 +25,27 @@ def test_order_two_is_strangs_splitting():
     for _ in range(5):
         psi = kick(np.fft.ifft2(np.exp(-0.5j * sim.step * (kx**2 + ky**2)) * np.fft.fft2(kick(psi))))
     assert abs(advanced(sim, 5).gather() - psi).max() < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("shape", "kinetic", "is_tabulated"),
+    [
+        ((64, 128), lambda kx, ky: kx**2 / 2 + 0.3 * kx + ky**4 / 50, True),
+        ((32, 12, 16), lambda kx, ky, kz: kx**2 / 2 + (ky + kz) ** 2 / 4, True),
+        ((64, 128), lambda kx, ky: (kx + ky) ** 2 / 4, False),
+    ],
+    ids=["two axes", "three axes", "not a sum"],
+)
+def test_drifts_from_tables_are_the_exact_flows(shape, kinetic, is_tabulated):
+    """The estimate's half steps take other times, so the tables are filled more than once."""
+    formulas = {"u": str(kinetic(*sympy.symbols("kx ky kz")[: len(shape)])), "v": "k^2/3"}
+    grid, equation = parlep.Grid(*((-6, 6, n) for n in shape)), parlep.NLS(fields=["u", "v"], kinetic=formulas)
+    sim = parlep.Simulation(grid, equation, Split(6), step=0.1, initial={"u": "noise(1)", "v": "noise(2)"})
+    k = np.ix_(*(2 * np.pi * np.fft.fftfreq(n, 12 / n) for n in shape))
+    symbols = kinetic(*k), sum(each**2 for each in k) / 3
+    expected = [np.fft.ifftn(np.exp(-0.2j * a) * np.fft.fftn(b)) for a, b in zip(symbols, fields(sim), strict=True)]
+    assert drift_tables.serves(sim.model.modes) == is_tabulated
+    assert relative_error(fields(advanced(sim, 2)), np.array(expected)) < 1e-11
 
 
 @pytest.mark.parametrize("name", ["line", "shaken"])

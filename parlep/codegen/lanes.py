@@ -145,11 +145,14 @@ def reciprocal(a: Lanes) -> Lanes:
 
 
 def apply(name: str, arguments: tuple[Any, ...]) -> Lanes:
-    """The C library's function of real values: one instruction if there is one, else lane by lane in double."""
+    """The C library's function of real values: an instruction or a series if there is one, else lane by lane."""
     values = alike(*arguments)
     builder, vector = values[0].builder, values[0].vector
     if name in _INSTRUCTIONS:
         return Lanes(builder, [call(builder, f"llvm.{name}.{suffix(vector)}", vector, values[0].parts[0])])
+    if name in ("sin", "cos"):
+        both = _taylor_cis(values[0].to(DOUBLE))
+        return (both.imag if name == "sin" else both.real).to(vector.element)
     vectors = [each.to(DOUBLE).parts[0] for each in values]
     result = ir.Constant(vectors[0].type, None)
     for lane in map(INT32, range(vector.count)):
@@ -158,27 +161,42 @@ def apply(name: str, arguments: tuple[Any, ...]) -> Lanes:
     return Lanes(builder, [result]).to(vector.element)
 
 
-def cis(angle: Lanes) -> Lanes:
-    """exp(i angle), by Taylor's series once whole half turns are taken out. Its modulus is 1 to round-off."""
+def _taylor_cis(angle: Lanes) -> Lanes:
+    """exp(i angle), once whole half turns are taken out. Either part is as good as the C library's sine or cosine."""
     half_turns = apply("rint", (angle * (1 / math.pi),))
-    rest = angle - half_turns * math.pi
+    rest = angle - half_turns * math.pi - half_turns * math.sin(math.pi)  # the last is what math.pi lacks
     sign = 1.0 - 2.0 * apply("fabs", (half_turns - 2.0 * apply("rint", (0.5 * half_turns,)),))
-    square = rest * rest
-    terms = 11 if angle.vector.element == DOUBLE else 7  # enough at ±π/2
-    cosine: Any = 0.0
-    sine: Any = 0.0
-    for n in reversed(range(terms)):
-        cosine = (square * cosine if n + 1 < terms else 0.0) + (-1) ** n / math.factorial(2 * n)
-        sine = (square * sine if n + 1 < terms else 0.0) + (-1) ** n / math.factorial(2 * n + 1)
-    return join(sign * cosine, sign * rest * sine)
+    series = [(-1) ** (n // 2) / math.factorial(n) for n in range(22)]  # enough at ±π/2
+    return join(sign * _polynomial(series[::2], rest * rest), sign * rest * _polynomial(series[1::2], rest * rest))
+
+
+def _polynomial(coefficients: list[float], x: Lanes) -> Lanes:
+    """By Horner's rule. The constant comes first."""
+    total = x.constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = x * total + coefficient
+    return total
+
+
+def cis(angle: Lanes) -> Lanes:
+    """exp(i angle), by a diagonal Padé approximant once whole turns are taken out. Its modulus is 1 to round-off."""
+    rest = angle - apply("rint", (angle * (0.5 / math.pi),)) * (2 * math.pi)
+    degree = 11 if angle.vector.element == DOUBLE else 7  # enough at ±π
+    series = [(-1) ** (n // 2) * math.comb(degree, n) / math.perm(2 * degree, n) for n in range(degree + 1)]
+    return _over_conjugate(_polynomial(series[::2], rest * rest), rest * _polynomial(series[1::2], rest * rest))
 
 
 def pade_cis(angle: Lanes) -> Lanes:
-    """Padé's (3, 3) approximant of `cis`, at a third of the cost. It has modulus 1, and lags by angle⁷/10⁵."""
+    """`cis` by the approximant of degree 3, at half the cost. It has modulus 1, and lags by angle⁷/10⁵."""
     square = angle * angle
     square = where(compare("<", square, 1e4), square, 1e4)  # keeps its powers within single precision
-    half = join(1.0 - 0.1 * square, angle * (0.5 - square * (1 / 120)))
-    return half * half * (1.0 / dot(half, half))
+    return _over_conjugate(1.0 - 0.1 * square, angle * (0.5 - square * (1 / 120)))
+
+
+def _over_conjugate(p: Lanes, q: Lanes) -> Lanes:
+    """(p + iq)/(p - iq)."""
+    factor = 2.0 * q / (p * p + q * q)
+    return join(1.0 - q * factor, p * factor)
 
 
 FUNCTIONS = {each.__name__: each for each in (where, join, conj, times_i, dot, reciprocal, apply, cis, pade_cis)}

@@ -103,10 +103,18 @@ class Table:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, index: Any) -> Any:
+    def _place(self, index: tuple[Any, ...]) -> Any:
         builder, flat = self._window.builder, INT64(0)
-        for length, each in zip(self.shape, index if isinstance(index, tuple) else (index,), strict=True):
+        for length, each in zip(self.shape, index, strict=True):
             flat = builder.add(builder.mul(flat, INT64(length)), integer(each))
+        return flat
+
+    def run(self, *index: Any) -> Lanes:
+        """The entries from this one on, one for each of the window's points."""
+        return Rows(self._window, self._dtype, self._base, INT64(0), self._place(index), False)[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        builder, flat = self._window.builder, self._place(index if isinstance(index, tuple) else (index,))
         address = builder.gep(self._base, [builder.mul(flat, INT64(self._dtype.itemsize))])
         if self._dtype.kind == "i":
             return self._load(builder.bitcast(address, INT64.as_pointer()))

@@ -16,6 +16,7 @@ from parlep.codegen.translate import Types, translate
 
 _POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_int64
 _DATA_OFFSET = object.__basicsize__  # in NumPy's C interface, an array's data pointer follows its Python header
+_NO_SUMS = np.zeros(0)
 
 
 def _address(array: np.ndarray) -> int | None:
@@ -64,7 +65,7 @@ class Pass:
         header = f"def {kernel.name}({', '.join(['block', *rows, *tables])}):"
         self.source = "\n".join(nest(header, [f'"""{kernel.summary}"""', *kernel.body]))
         self.sums, self._arrays = kernel.sums, (dict(rows), dict(tables))
-        width = _width(np.dtype(dtype))
+        width = register_points(np.dtype(dtype))
         is_paired = kernel.serial and grain % (2 * width) == 0
         width *= 2 if is_paired else 1
         self.types = Types(
@@ -83,9 +84,9 @@ class Pass:
 
     def __call__(self, block: np.ndarray, where: slice) -> np.ndarray:
         """Act on a block of shape (rows, n) that holds the points `where`, and return the sums."""
-        sums = np.zeros(self.sums)
-        count = where.stop - where.start
-        self._function(self.arguments, _address(block), block.strides[0], where.start, count, _address(sums))
+        sums, start = np.zeros(self.sums) if self.sums else _NO_SUMS, where.start
+        out = _address(sums) if self.sums else None
+        self._function(self.arguments, _address(block), block.strides[0], start, where.stop - start, out)
         return sums
 
     def point_at(self, name: str, rows: np.ndarray) -> None:
@@ -108,7 +109,7 @@ class Pass:
         return jit.assembly(translate(self.source, self.types))
 
 
-def _width(dtype: np.dtype) -> int:
+def register_points(dtype: np.dtype) -> int:
     """The points in a value: one register."""
     return jit.vector_bytes() * 8 // np.finfo(dtype).bits
 

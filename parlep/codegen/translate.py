@@ -4,6 +4,7 @@ A kernel is a Python function that says what happens at one point; the loop over
 
 - `block[row]` is the point's value in the piece that a transform lends. Other arrays of rows are indexed alike.
 - A table's entry, `I[q, 0]`, or a table without axes, `h`, is a number that all points share.
+- `point` is the index of the first of the points that are worked on together. `run(I, q, 0)` gives them one entry each.
 - `sums[0] += value` adds up over the points. `tally(first, bins, octaves, key, value)` makes a histogram in them.
 - There are assignments, `for` over a `range`, `if` on an integer, the functions of `lanes.py`, and `spread(x)` for a
   plain number as a value, `wide(x)` for double precision, `narrow(x)` for that of the block, and `scratch(n)`.
@@ -31,7 +32,7 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
 }
-_INTEGER_OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul"}
+_INTEGER_OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.FloorDiv: "udiv"}
 _FLUSH_TO_ZERO = 0x8040  # the bits of x86's control register, for results and for operands
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "=="}
 
@@ -57,9 +58,9 @@ def translate(source: str, types: Types) -> ir.Module:
     with _flushing(builder, types.block), _loop(builder, INT64(0), count, types.width) as i:
         window = Window(builder, types.block, types.width, builder.sub(count, i) if types.ragged else None)
         names: dict[str, Any] = {"block": Rows(window, types.block, block, stride, i, False)}
-        names["sums"] = Sums(window, out)
+        names["sums"], names["point"] = Sums(window, out), builder.add(start, i)
         for (name, dtype), base, row_stride in zip(types.rows, words[::2], words[1::2], strict=True):
-            names[name] = Rows(window, dtype, base, row_stride, builder.add(start, i), True)
+            names[name] = Rows(window, dtype, base, row_stride, names["point"], True)
         for (name, dtype, shape), base in zip(types.tables, addresses, strict=True):
             names[name] = Table(window, dtype, shape, base)
         definition: Any = ast.parse(source).body[0]
@@ -113,6 +114,7 @@ class _Translator:
 
         self._functions: dict[str, Callable[..., Any]] = FUNCTIONS | {
             "len": len,
+            "run": Table.run,
             "spread": lanes,
             "wide": lambda value: lanes(value).to(DOUBLE),
             "narrow": lambda value: lanes(value).to(precision),

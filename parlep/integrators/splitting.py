@@ -7,6 +7,7 @@ import numpy as np
 
 from parlep.base.workers import aligned
 from parlep.codegen.passes import Kernel, Pass
+from parlep.integrators import drift_tables
 from parlep.integrators.base import Integrator, StepFailure, just_inside
 from parlep.integrators.flows import Flows
 from parlep.integrators.method import Split
@@ -74,6 +75,7 @@ class SplitStepper(Integrator):
         self._change, self._h, self._zeros = aligned(state.shape, complex), np.zeros(()), np.zeros(len(state))
         self._driven = aligned((len(model.force.driven), state[0].size), float)
         self._flows = Flows(model.force, self.model.modes, self._bind, self._h, self._zeros, 1)
+        self._tables = drift_tables.TabulatedDrift(self.model.modes) if drift_tables.serves(self.model.modes) else None
         self._uses_change = bool(model.force.driven or self.model.mean_fields or model.force.degree() == math.inf)
         source, self._last_span = ForceSource(model.force), np.zeros(())
         self._end = self._bind(_sum(source) if self._uses_change else _last_kick(source), source, span=self._last_span)
@@ -148,8 +150,14 @@ class SplitStepper(Integrator):
             if len(self._driven):
                 work += size * fraction * self._power(now)
             if not is_last:
-                self._flows.drift(drifts[index])
+                self._drift(drifts[index])
         return work
+
+    def _drift(self, span: float) -> None:
+        if self._tables:
+            self._tables(float(self._h) * span)
+        else:
+            self._flows.drift(span)
 
     def _show(self, visit: Visit) -> Any:
         """Let a visitor see the fields at the end of the march, and return its sums."""

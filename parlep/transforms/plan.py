@@ -15,7 +15,7 @@ from parlep.transforms.generated.axis import is_smooth
 from parlep.transforms.generated.transform import GeneratedTransform, axes_of
 from parlep.transforms.layout import Layout
 from parlep.transforms.transform import Transform
-from parlep.transforms.whole import LineTransform, PfftTransform
+from parlep.transforms.whole import PfftTransform, WholeTransform
 
 FEWEST_POINTS = 4096  # on fewer, a pass is mostly Python's calls, and compiling would not pay
 MOST_PADDING = 4 / 3  # a narrower vector is quicker than more modes that only hold zero
@@ -43,8 +43,8 @@ def plan(
     shape, boundaries = layout.shape, layout.boundaries
     if fft == "auto" and (width := generated_width(shape, layout.cuts, dtype, _vector_bytes(layout), boundaries)):
         transform = GeneratedTransform(*arguments, arrays, width)
-    elif len(layout.shape) == 1:
-        transform = LineTransform(*arguments)
+    elif len(shape) == 1 or (fft == "auto" and layout.team.size == 1 and math.prod(shape) < FEWEST_POINTS):
+        transform = WholeTransform(*arguments)
     else:
         transform = PfftTransform(*arguments) if fft == "fftw" else FusedTransform(*arguments, arrays)
     _memories[transform] = arrays

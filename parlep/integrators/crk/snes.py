@@ -74,8 +74,9 @@ class _Callbacks:
 
     def sweep(self, snes: Any, x: Any, b: Any) -> None:
         """With `ngs` PETSc runs the loop, but neither reads x nor takes norms nor tests: the sweep does all that."""
-        with x:  # marks it as changed
-            self.test(snes, 0, (0, 0, self.stages.sweep(self.judge.expects_another)))
+        x.stateIncrease()
+        if self.judge(self.stages.sweep(self.judge.expects_another)):
+            snes.setConvergedReason(self._reason())
 
     def monitor(self, snes: Any, iteration: int, _: float) -> None:
         PETSc.Sys.Print(f"{iteration:3d} SNES relative correction {self.judge.sizes[-1]:.12e}", comm=snes.comm)
@@ -103,11 +104,13 @@ class _Callbacks:
             self.stages.precondition(x.array_r, out)
 
     def test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        reasons, reason = PETSc.SNES.ConvergedReason, 0
-        if self.judge(norms[2]):
-            reason = reasons.CONVERGED_FNORM_ABS if self.judge.verdict is Verdict.CONVERGED else reasons.DIVERGED_DTOL
+        reason = self._reason() if self.judge(norms[2]) else 0
         snes.setConvergedReason(reason)
         return reason
+
+    def _reason(self) -> int:
+        reasons = PETSc.SNES.ConvergedReason
+        return int(reasons.CONVERGED_FNORM_ABS if self.judge.verdict is Verdict.CONVERGED else reasons.DIVERGED_DTOL)
 
 
 class _Solve:

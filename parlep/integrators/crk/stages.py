@@ -6,6 +6,7 @@ where F is the pointwise factor. Nothing here allocates an array of the grid's s
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -206,21 +207,21 @@ class Stages:
         return coupled_kernel.integrals(source, self.s, linearised)
 
     def _integrals(self, points: int, linearised: bool = False) -> Pass:
-        def write(source: ForceSource) -> Kernel:
-            return self.integrals_kernel(source, points, linearised)
-
-        if (key := ("integrals", points, linearised)) in self._passes:
-            return self._passes[key]
-        rule = quadrature(self.s, points)
-        return self.bound(key, write, I=rule.integrals.astype(self._real), wP=rule.projection.astype(self._real))
+        if (key := ("integrals", points, linearised)) not in self._passes:
+            rule, write = (
+                quadrature(self.s, points),
+                partial(self.integrals_kernel, points=points, linearised=linearised),
+            )
+            self.bound(key, write, I=rule.integrals.astype(self._real), wP=rule.projection.astype(self._real))
+        return self._passes[key]
 
     def _correct(self, x: np.ndarray) -> Pass:
-        def write(source: ForceSource) -> Kernel:
-            return kernels.correct(source, self.s, basis(self.s, 0.5)[1][0].astype(float).tolist(), self.rho)
-
-        correct = self.bound("correct", write, mild=self.mild)
+        correct = self._passes.get("correct") or self.bound("correct", self._correct_kernel, mild=self.mild)
         correct.point_at("x", x)
         return correct
+
+    def _correct_kernel(self, source: ForceSource) -> Kernel:
+        return kernels.correct(source, self.s, basis(self.s, 0.5)[1][0].astype(float).tolist(), self.rho)
 
     def _then_integrals(self, visits: list[Visit], load: bool, more: bool) -> list[Any]:
         """Make visits that change c. If `more` sweeps follow, take the new integrals while each block is in cache."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,12 @@ RETRY_CHEAPER_EVERY = 64  # steps; a failed try wastes about ten sweeps
 CHECK_QUADRATURE_EVERY = 4  # steps; a check costs about one sweep
 
 _restriction = lru_cache(maxsize=8)(restriction)
+
+
+@cache
+def _growth(stages: int) -> np.ndarray:
+    """Of each term of a step's polynomial, when that is continued over the next step."""
+    return np.linalg.norm(restriction(stages, 1.0, 1.0), axis=0)
 
 
 class Stepper(Integrator):
@@ -87,7 +93,7 @@ class Stepper(Integrator):
             self._solvers.solve(time, size, tolerance, guessed=True)
         self._terms = self._terms_to_continue(judge.slow_sweeps())
         error = 0.0 if tolerance is None else judge.remaining_error()
-        self.last_step = replace(self._step(time, size), sweeps=self.sweeps - sweeps, solve_error=error)
+        self.last_step = self._step(time, size, sweeps=self.sweeps - sweeps, solve_error=error)
         return self.last_step
 
     def _solve(self, time: float, size: float, tolerance: float | None, last: Step | None) -> Judge:
@@ -113,8 +119,7 @@ class Stepper(Integrator):
             most = (self._terms or s) + 1
         else:
             most = max(self._terms - 1 if slow_sweeps > 1 else self._terms, 1)
-        growth = np.linalg.norm(_restriction(s, 1.0, 1.0), axis=0)
-        return min(1 + int(np.argmin(self.stages.norms * growth)), most)
+        return min(1 + int((self.stages.norms * _growth(s)).argmin()), most)
 
     def _refine_quadrature(self, time: float, tolerance: float | None) -> bool:
         """Take more points for a force that is no polynomial, if its integrals are not yet as exact as the solve."""
@@ -134,9 +139,9 @@ class Stepper(Integrator):
             )
         return False
 
-    def _step(self, time: float, size: float) -> Step:
+    def _step(self, time: float, size: float, **outcome: Any) -> Step:
         c = self.stages.c.reshape(len(self.state), self.method.stages, *self.state.shape[1:])
-        return Step(self.state, c, self.method.X, time, size, self._turn.copy())
+        return Step(self.state, c, self.method.X, time, size, self._turn.copy(), **outcome)
 
     def accept(self) -> float:
         step, grid, work = self.last_step, self.model.grid, 0.0
@@ -202,4 +207,4 @@ class Stepper(Integrator):
             size = values.get("last_size") or values["step_size"]
             if math.isnan(start := values.get("last_start", math.nan)):
                 start = values["origin_time"] + (self._count - 1 - values["origin_step"]) * size
-            self.last_step = replace(self._step(start, size), taken=True)
+            self.last_step = self._step(start, size, taken=True)

@@ -30,6 +30,7 @@ class Modes:
         mixing = {place: entry for term in equation.terms for place, entry in term.mixing().items()}
         if mixing:
             distinct, self.rows = symbols, list(range(len(symbols)))
+        self.symbols = distinct
         self.table = aligned((len(distinct), *transform.spectral_shape), float)
         for row, evaluate in zip(self.table, map(evaluator, distinct), strict=True):
             for lines in transform.pieces:

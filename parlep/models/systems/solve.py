@@ -1,5 +1,7 @@
 """The linear part of a step of a general system on a Fourier grid."""
 
+from functools import cache
+
 import numpy as np
 
 from parlep.base.matrices import StageBasis
@@ -28,6 +30,7 @@ class SystemSolve(LinearPart):
         self._solve = compiler.bind(SYSTEM_SOLVE, complex, self.carrier.grain, rows, **self._basis._asdict(), **tables)
         self._pinned = np.flatnonzero(modes.pins.any(axis=-1))
         self._right, self._solution = np.zeros((2, n * s, len(self._pinned)), complex)
+        self._pins_within = cache(self._find_pins)
         self._start = np.zeros((n, len(self._pinned)), complex)
 
     def resize(self, h: float) -> None:
@@ -59,11 +62,15 @@ class SystemSolve(LinearPart):
         self._transform.spectral([self._solve if homogeneous else self._solve_and_keep], self._transform.depth)
 
     def _solve_and_keep(self, block: np.ndarray, where: slice) -> None:
-        at = slice(*self._pinned.searchsorted([where.start, where.stop]))
-        pinned = self._pinned[at] - where.start
-        self._right[:, at] = block[:, pinned]
+        pinned, right, solution = self._pins_within(where.start, where.stop)
+        block.take(pinned, 1, right)
         self._solve(block, where)
-        self._solution[:, at] = block[:, pinned]
+        block.take(pinned, 1, solution)
+
+    def _find_pins(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places of a block's pinned modes in it, and its parts of the two sides that are kept."""
+        at = slice(*self._pinned.searchsorted([start, stop]))
+        return self._pinned[at] - start, self._right[:, at], self._solution[:, at]
 
     def dropped_residual(self) -> np.ndarray:
         """The spectrum of M z_t + B z - N as a mean over the last step: round-off, but for a dropped equation."""

@@ -15,6 +15,8 @@ from llvmlite import ir
 SINGLE, DOUBLE = ir.FloatType(), ir.DoubleType()
 INT32, INT64, BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _FUSE = ("contract",)  # multiply-adds, and no other liberty with rounding
+_PI_HEAD = round(math.pi * 2**28) / 2**28  # short, so that its multiples are exact
+_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)  # the sine is what math.pi lacks
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "rint")  # the functions that need no call
 
 
@@ -67,7 +69,7 @@ class Lanes:
         return self._with(self.parts[1]) if len(self.parts) == 2 else self.constant(0)
 
     def __neg__(self) -> Lanes:
-        return self._with(*map(self.builder.fneg, self.parts))
+        return self._with(*(self.builder.fneg(part, flags=_FUSE) for part in self.parts))
 
     def __add__(self, other: Any) -> Lanes:
         a, b = (each.parts for each in alike(self, other))
@@ -164,7 +166,7 @@ def apply(name: str, arguments: tuple[Any, ...]) -> Lanes:
 def _taylor_cis(angle: Lanes) -> Lanes:
     """exp(i angle), once whole half turns are taken out. Either part is as good as the C library's sine or cosine."""
     half_turns = apply("rint", (angle * (1 / math.pi),))
-    rest = angle - half_turns * math.pi - half_turns * math.sin(math.pi)  # the last is what math.pi lacks
+    rest = angle - half_turns * _PI_HEAD - half_turns * _PI_TAIL
     sign = 1.0 - 2.0 * apply("fabs", (half_turns - 2.0 * apply("rint", (0.5 * half_turns,)),))
     series = [(-1) ** (n // 2) / math.factorial(n) for n in range(22)]  # enough at ±π/2
     return join(sign * _polynomial(series[::2], rest * rest), sign * rest * _polynomial(series[1::2], rest * rest))

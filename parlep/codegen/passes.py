@@ -75,7 +75,7 @@ class Pass:
             tuple((name, each.dtype) for name, each in rows.items()),
             tuple((name, each.dtype, each.shape) for name, each in tables.items()),
         )
-        key = f"{_translator()} {self.types} {self.source}"
+        key = f"{_translator()} {self.types.key()} {self.source}"
         library = jit.load(key, lambda: translate(self.source, self.types), keep_order=is_paired)
         self._function = library.function("kernel", _POINTER, _POINTER, _INTEGER, _INTEGER, _INTEGER, _POINTER)
         words = [word for each in rows.values() for word in (each.ctypes.data, each.strides[0])]

@@ -46,6 +46,11 @@ class Types(NamedTuple):
     rows: tuple[tuple[str, np.dtype], ...]
     tables: tuple[tuple[str, np.dtype, tuple[int, ...]], ...]
 
+    def key(self) -> str:
+        """Like `repr`, which takes longer to name the dtypes than a small pass takes to run."""
+        arrays = [(name, dtype.str, *shape) for name, dtype, *shape in (*self.rows, *self.tables)]
+        return f"{self.block.str} {self.width} {self.ragged} {arrays}"
+
 
 def translate(source: str, types: Types) -> ir.Module:
     """A module with the one function `kernel`."""

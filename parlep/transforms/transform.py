@@ -136,10 +136,12 @@ class Transform(ABC):
             for field, slope in zip(fields, out, strict=True):
                 slope[...] = self._derivative_between_walls(field, basis, axis)
             return out
-        if axis == len(self.layout.shape) - 1 and not self.real:  # that axis is whole on every rank
-            out = self._fft(0, fields, np.empty_like(fields) if out is None else out, (-1,), True)
-            out *= 1j * self._axis_wavenumbers[axis]
-            return self._fft(0, out, out, (-1,), False)
+        later = len(self.layout.shape) - 1 - axis
+        is_alone = self.layout.team.size == 1 and self.name == "ducc0"
+        if not self.real and (later == 0 or is_alone):  # the axis is whole, so the others need no transform
+            out = self._fft(0, fields, np.empty_like(fields) if out is None else out, (-1 - later,), True)
+            out *= 1j * self._axis_wavenumbers[axis].reshape(-1, *[1] * later)
+            return self._fft(0, out, out, (-1 - later,), False)
         return self.multiply(fields, lambda lines: 1j * self.wavenumbers(lines)[axis], out)
 
     def slopes(self, fields: np.ndarray, axis: int) -> list[np.ndarray]:

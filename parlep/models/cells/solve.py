@@ -13,10 +13,13 @@ from parlep.models.cells.scheme import Scheme
 from parlep.transforms.transform import Visit, visit_block
 
 MENDING = 1 / 8
+_MOST_WITHOUT_THREADS = 2**15  # multiplications in a product of OpenBLAS
 
 
 def _mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """matrix @ rows without BLAS, whose threads would cost many times the product itself on a busy machine."""
+    """matrix @ rows. For a large product BLAS would start threads, which cost many times as much on a busy machine."""
+    if len(matrix) * rows.size <= _MOST_WITHOUT_THREADS:
+        return (matrix @ rows.reshape(len(rows), -1)).reshape(len(matrix), *rows.shape[1:])
     return np.einsum("jl,l...->j...", matrix, rows)
 
 

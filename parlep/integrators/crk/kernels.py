@@ -28,6 +28,10 @@ def survey(source: ForceSource) -> Kernel:
     return Kernel("survey", "sums ← Σ |z_f|² for each field, then Σ W_f |z_f|² for each complex one.", body, 2 * count)
 
 
+def clear(rows: int) -> Kernel:
+    return Kernel("clear", "c ← 0.", [f"c[{row}] = spread(0.0)" for row in range(rows)])
+
+
 def combine(source: ForceSource, s: int) -> Kernel:
     body = load_stages(source, s, "c")
     for f in source.fields:

@@ -109,10 +109,11 @@ class Stages:
     def guess(self, matrix: np.ndarray) -> None:
         """c ← matrix·c, for each field."""
         self._matrix[...] = matrix
-        if not matrix.any():
-            self.vector[:] = 0  # it may hold anything
-        combine = self.bound("combine", lambda source: kernels.combine(source, self.s), E=self._matrix)
-        self._then_integrals([combine], load=False, more=True)
+        if matrix.any():
+            start = self.bound("combine", lambda source: kernels.combine(source, self.s), E=self._matrix)
+        else:  # c may hold anything, or memory that is best touched first by the threads that will use it
+            start = self.bound("clear", lambda source: kernels.clear(self._rows))
+        self._then_integrals([start], load=False, more=True)
 
     def drive_is_finite(self) -> bool:
         """Whether the coefficients that depend on t are finite throughout this step. Collective."""

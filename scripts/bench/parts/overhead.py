@@ -1,4 +1,4 @@
-"""Stepping against its transforms alone, at 2048²."""
+"""Stepping against its compiled passes alone, which are the transforms with the kernels in them, at 2048²."""
 
 import statistics
 from functools import partial

@@ -14,18 +14,20 @@ def main() -> None:
 
     comm = MPI.COMM_WORLD
 
-    def seconds(size: int, count: int) -> float:
+    def seconds(size: int, count: int, at_once: int) -> float:
         """For one of a train of exchanges, each from memory of its own."""
-        sent, received = np.ones((2, count, size), np.uint8)
-        trains = []
+        sent, received = np.ones((2, count // at_once, at_once, size), np.uint8)
+        trains, other = [], 1 - comm.rank
         for _ in range(3):
             began = time.perf_counter()
-            for out, into in zip(sent, received, strict=True):
-                comm.Sendrecv(out, 1 - comm.rank, recvbuf=into, source=1 - comm.rank)
+            for outs, intos in zip(sent, received, strict=True):
+                requests = [comm.Irecv(into, other) for into in intos] + [comm.Isend(out, other) for out in outs]
+                MPI.Request.Waitall(requests)
             trains.append((time.perf_counter() - began) / count)
         return statistics.median(trains)
 
-    latency, large = seconds(8, 200), seconds(_LARGE, 32)
+    # One at a time, a long message's handshake would wait behind the data that goes the other way, and halve the rate.
+    latency, large = seconds(8, 200, at_once=1), seconds(_LARGE, 32, at_once=32)
     if comm.rank == 0:
         print(json.dumps({"latency": latency, "bandwidth": _LARGE / large}))
 

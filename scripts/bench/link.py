@@ -19,14 +19,15 @@ def main() -> None:
         sent, received = np.ones((2, count // at_once, at_once, size), np.uint8)
         trains, other = [], 1 - comm.rank
         for _ in range(3):
+            comm.Barrier()
             began = time.perf_counter()
             for outs, intos in zip(sent, received, strict=True):
-                requests = [comm.Irecv(into, other) for into in intos] + [comm.Isend(out, other) for out in outs]
+                requests = [comm.Isend(out, other) for out in outs] + [comm.Irecv(into, other) for into in intos]
                 MPI.Request.Waitall(requests)
             trains.append((time.perf_counter() - began) / count)
         return statistics.median(trains)
 
-    # One at a time, a long message's handshake would wait behind the data that goes the other way, and halve the rate.
+    # All sends are posted first, or a long message's handshake waits behind the other side's data and halves the rate.
     latency, large = seconds(8, 200, at_once=1), seconds(_LARGE, 32, at_once=32)
     if comm.rank == 0:
         print(json.dumps({"latency": latency, "bandwidth": _LARGE / large}))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from .report import Row
 
@@ -20,6 +21,9 @@ def draw(path: Path, title: str, panels: Mapping[str, Curves], x: str, y: str, s
             style = "o-" if name.startswith(solid) else "s--"
             axes.loglog([point[x] for point in points], [point[y] for point in points], style, label=name, markersize=4)
         axes.set(title=heading, xlabel=x, ylabel=y)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         axes.grid(alpha=0.3)
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside right center")
     figure.savefig(path, dpi=130)

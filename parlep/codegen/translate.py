@@ -48,8 +48,9 @@ class Types(NamedTuple):
 
     def key(self) -> str:
         """Like `repr`, which takes longer to name the dtypes than a small pass takes to run."""
-        arrays = [(name, dtype.str, *shape) for name, dtype, *shape in (*self.rows, *self.tables)]
-        return f"{self.block.str} {self.width} {self.ragged} {arrays}"
+        rows = [(name, dtype.str) for name, dtype in self.rows]
+        tables = [(name, dtype.str, shape) for name, dtype, shape in self.tables]
+        return f"{self.block.str} {self.width} {self.ragged} {rows} {tables}"
 
 
 def translate(source: str, types: Types) -> ir.Module:

@@ -17,6 +17,7 @@ INT32, INT64, BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _FUSE = ("contract",)  # multiply-adds, and no other liberty with rounding
 _PI_HEAD = round(math.pi * 2**28) / 2**28  # short, so that its multiples are exact
 _PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)  # the sine is what math.pi lacks
+_LARGEST_ANGLE = 1e6  # whose half turns those two take out exactly enough
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "rint")  # the functions that need no call
 
 
@@ -152,15 +153,32 @@ def apply(name: str, arguments: tuple[Any, ...]) -> Lanes:
     builder, vector = values[0].builder, values[0].vector
     if name in _INSTRUCTIONS:
         return Lanes(builder, [call(builder, f"llvm.{name}.{suffix(vector)}", vector, values[0].parts[0])])
-    if name in ("sin", "cos"):
-        both = _taylor_cis(values[0].to(DOUBLE))
-        return (both.imag if name == "sin" else both.real).to(vector.element)
-    vectors = [each.to(DOUBLE).parts[0] for each in values]
-    result = ir.Constant(vectors[0].type, None)
+    doubles = [each.to(DOUBLE) for each in values]
+    result = _sine_or_cosine(name, doubles[0]) if name in ("sin", "cos") else _lane_by_lane(name, doubles)
+    return result.to(vector.element)
+
+
+def _lane_by_lane(name: str, doubles: list[Lanes]) -> Lanes:
+    builder, vector = doubles[0].builder, doubles[0].vector
+    result = ir.Constant(vector, None)
     for lane in map(INT32, range(vector.count)):
-        scalars = [builder.extract_element(each, lane) for each in vectors]
+        scalars = [builder.extract_element(each.parts[0], lane) for each in doubles]
         result = builder.insert_element(result, call(builder, name, DOUBLE, *scalars), lane)
-    return Lanes(builder, [result]).to(vector.element)
+    return Lanes(builder, [result])
+
+
+def _sine_or_cosine(name: str, angle: Lanes) -> Lanes:
+    """By a series, but for the lanes whose angle is too large for that."""
+    builder, both = angle.builder, _taylor_cis(angle)
+    by_series, before = (both.imag if name == "sin" else both.real).parts[0], builder.block
+    is_large = builder.fcmp_ordered(">", apply("fabs", (angle,)).parts[0], angle.constant(_LARGEST_ANGLE).parts[0])
+    bits = ir.IntType(angle.vector.count)
+    with builder.if_then(builder.icmp_unsigned("!=", builder.bitcast(is_large, bits), bits(0)), likely=False):
+        mended, branch = builder.select(is_large, _lane_by_lane(name, [angle]).parts[0], by_series), builder.block
+    result = builder.phi(angle.vector)
+    result.add_incoming(by_series, before)
+    result.add_incoming(mended, branch)
+    return Lanes(builder, [result])
 
 
 def _taylor_cis(angle: Lanes) -> Lanes:

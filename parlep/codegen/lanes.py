@@ -16,8 +16,8 @@ SINGLE, DOUBLE = ir.FloatType(), ir.DoubleType()
 INT32, INT64, BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _FUSE = ("contract",)  # multiply-adds, and no other liberty with rounding
 _PI_HEAD = round(math.pi * 2**28) / 2**28  # short, so that its multiples are exact
-_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)  # the sine is what math.pi lacks
-_LARGEST_ANGLE = 1e6  # whose half turns those two take out exactly enough
+_PARTS_OF_PI = _PI_HEAD, math.pi - _PI_HEAD, math.sin(math.pi)  # the sine is what math.pi lacks
+_LARGEST_ANGLE = 1e6  # whose quarter turns those parts take out exactly enough
 _INSTRUCTIONS = ("sqrt", "fabs", "floor", "ceil", "rint")  # the functions that need no call
 
 
@@ -169,8 +169,8 @@ def _lane_by_lane(name: str, doubles: list[Lanes]) -> Lanes:
 
 def _sine_or_cosine(name: str, angle: Lanes) -> Lanes:
     """By a series, but for the lanes whose angle is too large for that."""
-    builder, both = angle.builder, _taylor_cis(angle)
-    by_series, before = (both.imag if name == "sin" else both.real).parts[0], builder.block
+    builder = angle.builder
+    by_series, before = _taylor_sine(angle, lead=int(name == "cos")).parts[0], builder.block
     is_large = builder.fcmp_ordered(">", apply("fabs", (angle,)).parts[0], angle.constant(_LARGEST_ANGLE).parts[0])
     bits = ir.IntType(angle.vector.count)
     with builder.if_then(builder.icmp_unsigned("!=", builder.bitcast(is_large, bits), bits(0)), likely=False):
@@ -181,13 +181,16 @@ def _sine_or_cosine(name: str, angle: Lanes) -> Lanes:
     return Lanes(builder, [result])
 
 
-def _taylor_cis(angle: Lanes) -> Lanes:
-    """exp(i angle), once whole half turns are taken out. Either part is as good as the C library's sine or cosine."""
-    half_turns = apply("rint", (angle * (1 / math.pi),))
-    rest = angle - half_turns * _PI_HEAD - half_turns * _PI_TAIL
-    sign = 1.0 - 2.0 * apply("fabs", (half_turns - 2.0 * apply("rint", (0.5 * half_turns,)),))
-    series = [(-1) ** (n // 2) / math.factorial(n) for n in range(22)]  # enough at ±π/2
-    return join(sign * _polynomial(series[::2], rest * rest), sign * rest * _polynomial(series[1::2], rest * rest))
+def _taylor_sine(angle: Lanes, lead: int) -> Lanes:
+    """sin(angle + lead·π/2), once whole quarter turns are taken out."""
+    quarters, rest = apply("rint", (angle * (2 / math.pi),)), angle
+    for part in _PARTS_OF_PI:
+        rest = rest - quarters * (part / 2)
+    series = [(-1) ** (n // 2) / math.factorial(n) for n in range(18)]  # enough at ±π/4
+    cosine, sine = _polynomial(series[::2], rest * rest), rest * _polynomial(series[1::2], rest * rest)
+    halves = apply("floor", (0.5 * (quarters + lead),))
+    sign = 1.0 - 2.0 * (halves - 2.0 * apply("floor", (0.5 * halves,)))
+    return sign * where(quarters + lead - 2.0 * halves, cosine, sine)
 
 
 def _polynomial(coefficients: list[float], x: Lanes) -> Lanes:

@@ -210,7 +210,7 @@ def cis(angle: Lanes) -> Lanes:
 
 
 def pade_cis(angle: Lanes) -> Lanes:
-    """`cis` by the approximant of degree 3, at half the cost. It has modulus 1, and lags by angle⁷/10⁵."""
+    """`cis` by the approximant of degree 3, which is cheaper. It has modulus 1, and lags by angle⁷/10⁵."""
     square = angle * angle
     square = where(compare("<", square, 1e4), square, 1e4)  # keeps its powers within single precision
     return _over_conjugate(1.0 - 0.1 * square, angle * (0.5 - square * (1 / 120)))

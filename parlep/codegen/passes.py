@@ -84,9 +84,9 @@ class Pass:
 
     def __call__(self, block: np.ndarray, where: slice) -> np.ndarray:
         """Act on a block of shape (rows, n) that holds the points `where`, and return the sums."""
-        sums, start = np.zeros(self.sums) if self.sums else _NO_SUMS, where.start
+        sums = np.zeros(self.sums) if self.sums else _NO_SUMS
         out = _address(sums) if self.sums else None
-        self._function(self.arguments, _address(block), block.strides[0], start, where.stop - start, out)
+        self._function(self.arguments, _address(block), block.strides[0], where.start, where.stop - where.start, out)
         return sums
 
     def point_at(self, name: str, rows: np.ndarray) -> None:

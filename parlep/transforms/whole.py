@@ -24,11 +24,8 @@ class WholeTransform(Transform):
         self._values = aligned((depth, self.points), self.dtype)
         self._spectra = self.new_spectrum(depth)
         modes = math.prod(self.spectral_shape)
-        self.grain, self._all_points, self._all_modes = (
-            math.gcd(self.points, modes),
-            slice(0, self.points),
-            slice(0, modes),
-        )
+        self.grain = math.gcd(self.points, modes)
+        self._all_points, self._all_modes = slice(0, self.points), slice(0, modes)
         # The first rows of each, by their number. On a small grid, making views anew would be a tenth of a pass.
         self._value_rows = [self._values[:count] for count in range(depth + 1)]
         self._mode_rows = [self._spectra.reshape(depth, modes)[:count] for count in range(depth + 1)]

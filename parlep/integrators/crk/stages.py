@@ -209,15 +209,13 @@ class Stages:
 
     def _integrals(self, points: int, linearised: bool = False) -> Pass:
         if (key := ("integrals", points, linearised)) not in self._passes:
-            rule, write = (
-                quadrature(self.s, points),
-                partial(self.integrals_kernel, points=points, linearised=linearised),
-            )
+            rule = quadrature(self.s, points)
+            write = partial(self.integrals_kernel, points=points, linearised=linearised)
             self.bound(key, write, I=rule.integrals.astype(self._real), wP=rule.projection.astype(self._real))
         return self._passes[key]
 
     def _correct(self, x: np.ndarray) -> Pass:
-        correct = self._passes.get("correct") or self.bound("correct", self._correct_kernel, mild=self.mild)
+        correct = self.bound("correct", self._correct_kernel, mild=self.mild)
         correct.point_at("x", x)
         return correct
 
